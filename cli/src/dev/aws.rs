@@ -1,0 +1,165 @@
+//! DynamoDB (dynoxide) and Secrets Manager (winterbaume) behind one loopback endpoint.
+
+use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result};
+use aws_config::{BehaviorVersion, Region, SdkConfig};
+use aws_sdk_dynamodb::{
+    config::{Credentials, SharedCredentialsProvider},
+    types::{
+        AttributeDefinition, BillingMode, KeySchemaElement, KeyType, ScalarAttributeType,
+        TimeToLiveSpecification,
+    },
+};
+use axum::{
+    Router,
+    body::Bytes,
+    extract::{DefaultBodyLimit, State},
+    http::{HeaderMap, StatusCode},
+    response::{IntoResponse, Response},
+};
+use countersign::{Deployment, operator};
+use winterbaume_core::{MockRequest, MockService};
+use winterbaume_secretsmanager::SecretsManagerService;
+
+use super::{DataFolder, listen};
+
+const REGION: &str = "us-east-1";
+const CREDENTIAL: &str = "local";
+const TABLE: &str = "countersign";
+const SEALING_SECRET: &str = "countersign/sealing-key";
+
+pub(super) struct LocalAws {
+    endpoint: String,
+}
+
+struct Services {
+    client: reqwest::Client,
+    dynamodb_url: String,
+    secrets: SecretsManagerService,
+}
+
+impl LocalAws {
+    pub(super) async fn start(
+        data: &DataFolder,
+        secrets: BTreeMap<String, String>,
+    ) -> Result<Self> {
+        let services = Services {
+            client: reqwest::Client::builder().no_proxy().build()?,
+            dynamodb_url: start_dynamodb(&data.path("table.db")).await?,
+            secrets: SecretsManagerService::new(),
+        };
+        let router = Router::new().fallback(dispatch).layer(DefaultBodyLimit::disable());
+        let listener = listen(0).await?;
+        let aws = Self { endpoint: format!("http://{}", listener.local_addr()?) };
+        tokio::spawn(axum::serve(listener, router.with_state(Arc::new(services))).into_future());
+
+        aws.create_table().await.context("cannot create the local table")?;
+        let sealing_key = data.keep("sealing-key", || Ok(operator::random_token()))?;
+        let client = aws_sdk_secretsmanager::Client::new(&aws.sdk_config());
+        for (name, text) in [(SEALING_SECRET.to_owned(), sealing_key)].into_iter().chain(secrets) {
+            let created = client.create_secret().name(&name).secret_string(text).send().await;
+            created.with_context(|| format!("cannot create the secret `{name}`"))?;
+        }
+        Ok(aws)
+    }
+
+    pub(super) fn deployment(&self) -> Deployment {
+        let mut deployment = Deployment::new(self.sdk_config(), TABLE);
+        deployment.sealing_secret = Some(SEALING_SECRET.to_owned());
+        deployment
+    }
+
+    /// All that a function binary needs to run against this stack, but for its Runtime API.
+    pub(super) fn lambda_env(&self, config_file: &Path) -> BTreeMap<&'static str, String> {
+        let variables = [
+            ("AWS_ACCESS_KEY_ID", CREDENTIAL),
+            ("AWS_EC2_METADATA_DISABLED", "true"),
+            ("AWS_ENDPOINT_URL", &self.endpoint),
+            ("AWS_LAMBDA_FUNCTION_MEMORY_SIZE", "128"),
+            ("AWS_LAMBDA_FUNCTION_NAME", "function"),
+            ("AWS_LAMBDA_FUNCTION_VERSION", "$LATEST"),
+            ("AWS_REGION", REGION),
+            ("AWS_SECRET_ACCESS_KEY", CREDENTIAL),
+            ("COUNTERSIGN_CONFIG", &config_file.to_string_lossy()),
+            ("COUNTERSIGN_SEALING_SECRET", SEALING_SECRET),
+            ("COUNTERSIGN_TABLE", TABLE),
+        ];
+        variables.into_iter().map(|(name, value)| (name, value.to_owned())).collect()
+    }
+
+    /// Built by hand, so that nothing in the user's environment can point it at real AWS.
+    fn sdk_config(&self) -> SdkConfig {
+        let credentials = Credentials::new(CREDENTIAL, CREDENTIAL, None, None, "countersign dev");
+        SdkConfig::builder()
+            .behavior_version(BehaviorVersion::latest())
+            .region(Region::new(REGION))
+            .endpoint_url(&self.endpoint)
+            .credentials_provider(SharedCredentialsProvider::new(credentials))
+            .build()
+    }
+
+    /// The table of `template.yaml`.
+    async fn create_table(&self) -> Result<()> {
+        let client = aws_sdk_dynamodb::Client::new(&self.sdk_config());
+        if client.list_tables().send().await?.table_names().iter().any(|name| name == TABLE) {
+            return Ok(());
+        }
+        let mut table =
+            client.create_table().table_name(TABLE).billing_mode(BillingMode::PayPerRequest);
+        for (name, role) in [("pk", KeyType::Hash), ("sk", KeyType::Range)] {
+            let attribute = AttributeDefinition::builder().attribute_name(name);
+            table = table
+                .attribute_definitions(attribute.attribute_type(ScalarAttributeType::S).build()?)
+                .key_schema(
+                    KeySchemaElement::builder().attribute_name(name).key_type(role).build()?,
+                );
+        }
+        table.send().await?;
+        let ttl = TimeToLiveSpecification::builder().attribute_name("ttl").enabled(true).build()?;
+        client
+            .update_time_to_live()
+            .table_name(TABLE)
+            .time_to_live_specification(ttl)
+            .send()
+            .await?;
+        Ok(())
+    }
+}
+
+async fn start_dynamodb(file: &Path) -> Result<String> {
+    let database = dynoxide::Database::new(&file.to_string_lossy())
+        .with_context(|| format!("cannot open {}", file.display()))?;
+    let listener = listen(0).await?;
+    let url = format!("http://{}", listener.local_addr()?);
+    tokio::spawn(dynoxide::server::serve_on(listener, database.clone()));
+    // dynoxide deletes expired items only when asked.
+    std::thread::spawn(move || {
+        loop {
+            std::thread::sleep(Duration::from_secs(600));
+            if let Err(error) = database.sweep_ttl() {
+                tracing::warn!("expired items were not deleted: {error}");
+            }
+        }
+    });
+    Ok(url)
+}
+
+async fn dispatch(
+    State(services): State<Arc<Services>>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response {
+    let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok());
+    if target.is_some_and(|target| target.starts_with("secretsmanager.")) {
+        let uri = format!("https://secretsmanager.{REGION}.amazonaws.com/");
+        let request = MockRequest { method: "POST".to_owned(), uri, headers, body };
+        let answer = services.secrets.handle(request).await;
+        let status = StatusCode::from_u16(answer.status).unwrap_or(StatusCode::BAD_GATEWAY);
+        return (status, answer.headers, answer.body).into_response();
+    }
+    match services.client.post(&services.dynamodb_url).headers(headers).body(body).send().await {
+        Ok(answer) => axum::http::Response::from(answer).into_response(),
+        Err(_) => StatusCode::BAD_GATEWAY.into_response(),
+    }
+}

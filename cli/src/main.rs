@@ -1,0 +1,87 @@
+//! The `countersign` command: a local stack, and the operator's tools.
+
+mod dev;
+mod key;
+mod sign;
+
+use std::{
+    io::{self, Write},
+    path::Path,
+    process::ExitCode,
+};
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use countersign::{
+    Deployment,
+    operator::{self, Operator},
+};
+use serde_json::{Map, Value};
+
+#[derive(Parser)]
+#[command(name = "countersign", version, about)]
+enum Command {
+    /// Serve every route on 127.0.0.1, over embedded DynamoDB and Secrets Manager
+    Dev(dev::Args),
+    /// Manage the API keys in the table that COUNTERSIGN_TABLE names
+    #[command(subcommand)]
+    Key(key::Command),
+    /// List the routes, and the function that serves each
+    Routes,
+    /// Sign a voucher offline, with the key in COUNTERSIGN_SIGNING_KEY
+    Sign(sign::Args),
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Dev(args) => dev::run(args).await,
+        Command::Key(command) => key::run(command).await,
+        Command::Routes => list_routes(),
+        Command::Sign(args) => sign::run(&args),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        // `| head` closing the pipe is no failure.
+        Err(error) if is_broken_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn list_routes() -> Result<()> {
+    for function in countersign::functions::ALL {
+        for (method, path) in function.routes() {
+            say(format_args!("{method:<8}{path:<44}{}", function.name()))?;
+        }
+    }
+    Ok(())
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|it| it.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+fn say(line: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{line}")?)
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).with_context(|| path.display().to_string())
+}
+
+fn read_json(path: &Path) -> Result<Map<String, Value>> {
+    operator::parse_object(&read_file(path)?).with_context(|| path.display().to_string())
+}
+
+/// The deployment that the environment points at.
+async fn connect() -> Result<Operator> {
+    let deployment = Deployment::from_env().await.context(
+        "set COUNTERSIGN_TABLE to the stack's TableName output, or for a local stack source the \
+         file `env` in its data folder",
+    )?;
+    Ok(Operator::new(deployment))
+}

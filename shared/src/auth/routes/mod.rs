@@ -1,0 +1,5 @@
+//! The area's routes.
+
+mod authorize;
+mod callback;
+mod session;

@@ -1,0 +1,134 @@
+//! The configuration file. An area that it leaves out is off.
+
+use std::{
+    fmt, fs,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use serde::Deserialize;
+use serde_path_to_error::Segment;
+use toml::de::{DeTable, DeValue};
+use url::Url;
+
+use crate::{
+    auth,
+    platform::{
+        evm::{Chain, ChainSettings},
+        settings::{Invalid, Named, SafeUrl, check_each, ensure},
+        text,
+    },
+    voucher::{Campaign, CampaignSettings},
+    webhook, x402,
+};
+
+/// A configuration in which every value, and every reference between sections, has been checked.
+pub struct Config {
+    pub(crate) public_url: Option<SafeUrl>,
+    pub(crate) auth: auth::Settings,
+    pub(crate) webhooks: Named<webhook::Source>,
+    pub(crate) campaigns: Named<Campaign>,
+    pub(crate) x402: x402::Settings,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct File {
+    public_url: Option<SafeUrl>,
+    providers: Named<auth::ProviderSettings>,
+    sessions: auth::SessionSettings,
+    chains: Named<ChainSettings>,
+    webhooks: Named<webhook::Source>,
+    campaigns: Named<CampaignSettings>,
+    x402: Option<x402::X402Settings>,
+}
+
+/// What is wrong with a configuration file, and where. It never repeats a line of the file, in
+/// case a secret was pasted there.
+#[derive(Debug, thiserror::Error)]
+pub struct ConfigError {
+    file: PathBuf,
+    line: Option<usize>,
+    fault: String,
+}
+
+impl fmt::Display for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
+        write!(f, "{}{line}: {}", self.file.display(), self.fault)
+    }
+}
+
+impl Config {
+    /// Reads and checks a TOML file.
+    pub fn load(file: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let file = file.as_ref();
+        let error = |line, fault| ConfigError { file: file.to_owned(), line, fault };
+        let bytes = fs::read(file).map_err(|fault| error(None, fault.to_string()))?;
+        let text = text::decode(&bytes).map_err(|fault| error(None, fault.to_string()))?;
+        Self::parse(&text).map_err(|(offset, fault)| {
+            error(offset.map(|offset| text::line_at(text.as_bytes(), offset)), fault)
+        })
+    }
+
+    /// The address at which browsers and senders reach the functions.
+    pub fn public_url(&self) -> Option<&Url> {
+        self.public_url.as_deref()
+    }
+
+    /// A fault comes with the offset of its cause.
+    fn parse(text: &str) -> Result<Self, (Option<usize>, String)> {
+        let start = |error: &toml::de::Error| error.span().map(|span| span.start);
+        let document = DeTable::parse(text).map_err(|e| (start(&e), e.message().to_owned()))?;
+        let deserializer = toml::de::Deserializer::from(document.clone());
+        let file = serde_path_to_error::deserialize(deserializer).map_err(|error| {
+            let keys = error.path().iter().filter(|part| matches!(part, Segment::Map { .. }));
+            let path: Vec<_> = keys.map(ToString::to_string).collect();
+            (start(error.inner()), describe(&path, error.inner().message()))
+        })?;
+        Self::check(file).map_err(|Invalid { path, fault }| {
+            (locate(document.get_ref(), &path), describe(&path, &fault))
+        })
+    }
+
+    fn check(file: File) -> Result<Self, Invalid> {
+        let File { public_url, providers, sessions, chains, webhooks, campaigns, x402 } = file;
+        let bare =
+            |url: &SafeUrl| (url.query(), url.fragment(), url.username()) == (None, None, "");
+        ensure(
+            public_url.as_ref().is_none_or(bare),
+            "public_url",
+            "must end with its host or path",
+        )?;
+        let chains = check_each("chains", chains, |_, chain| Chain::new(chain).map(Arc::new))?;
+        let x402 = x402.map(|settings| x402::Settings::new(settings, &chains)).transpose();
+        Ok(Self {
+            auth: auth::Settings::new(public_url.as_ref(), providers, sessions)?,
+            campaigns: check_each("campaigns", campaigns, |name, it| {
+                Campaign::new(name, it, &chains)
+            })?,
+            x402: x402.map_err(|invalid| invalid.within("x402"))?.unwrap_or_default(),
+            webhooks,
+            public_url,
+        })
+    }
+}
+
+fn describe(path: &[String], fault: &str) -> String {
+    format!("`{}`: {fault}", path.join("."))
+}
+
+/// The offset of the key at `path`, or of the nearest table around it that the file has.
+fn locate(table: &DeTable<'_>, path: &[String]) -> Option<usize> {
+    let (name, rest) = path.split_first()?;
+    let name = name.split('[').next()?;
+    let (key, value) = table.iter().find(|(key, _)| key.get_ref() == name)?;
+    let inner = match value.get_ref() {
+        DeValue::Table(table) => locate(table, rest),
+        _ => None,
+    };
+    inner.or(Some(key.span().start))
+}
+
+#[cfg(test)]
+mod tests;

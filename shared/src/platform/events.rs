@@ -1,0 +1,79 @@
+//! Events: things that happened elsewhere, each recorded once.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::{
+    clock::Time,
+    crypto,
+    table::{Key, Record, Write},
+};
+
+/// The largest body. With its head it still fits one transaction, which takes 4 MB.
+pub(crate) const BODY_LIMIT: usize = 2 * 1024 * 1024;
+
+/// An item holds 400 KB, so a longer body continues in further items.
+const PART_SIZE: usize = 350 * 1024;
+
+/// An event on its way into the table.
+pub(crate) struct NewEvent<'a> {
+    pub(crate) source: &'a str,
+    /// The sender's name for it: the same on every copy.
+    pub(crate) delivery_id: &'a str,
+    pub(crate) topic: Option<&'a str>,
+    pub(crate) content_type: Option<&'a str>,
+    pub(crate) body: &'a [u8],
+}
+
+#[derive(Serialize, Deserialize)]
+struct Event {
+    id: String,
+    source: String,
+    delivery_id: String,
+    topic: Option<String>,
+    content_type: Option<String>,
+    received_at: Time,
+    size: usize,
+    /// The first part.
+    body: ByteBuf,
+}
+
+impl Record for Event {}
+
+#[derive(Serialize, Deserialize)]
+struct Part {
+    body: ByteBuf,
+}
+
+impl Record for Part {}
+
+impl NewEvent<'_> {
+    pub(crate) fn id(&self) -> String {
+        format!("evt_{}", crypto::fingerprint(&[self.source, self.delivery_id]))
+    }
+
+    /// The writes that store the event, and that are refused if it is stored already. The event is
+    /// its own duplicate mark, so neither can exist without the other.
+    pub(crate) fn writes(&self, retention: Duration) -> Vec<Write> {
+        let (id, received_at) = (self.id(), Time::now());
+        let key = Key::new("event", &id);
+        let mut parts = self.body.chunks(PART_SIZE).map(ByteBuf::from);
+        let event = Event {
+            id,
+            source: self.source.to_owned(),
+            delivery_id: self.delivery_id.to_owned(),
+            topic: self.topic.map(str::to_owned),
+            content_type: self.content_type.map(str::to_owned),
+            received_at,
+            size: self.body.len(),
+            body: parts.next().unwrap_or_default(),
+        };
+        let mut writes = vec![Write::create(key.clone(), &event)];
+        for (number, body) in (1..).zip(parts) {
+            writes.push(Write::put(key.child(format!("part#{number}")), &Part { body }));
+        }
+        writes.into_iter().map(|write| write.expires(received_at + retention)).collect()
+    }
+}

@@ -1,0 +1,51 @@
+//! EVM chains: their nodes, and the values that go to them.
+
+pub(crate) mod abi;
+mod chain;
+mod key;
+mod rpc;
+pub(crate) mod signature;
+pub(crate) mod value;
+
+use alloy_primitives::{Address, Bytes, U256};
+use serde_json::{Value, json};
+
+pub use self::key::SigningKey;
+pub(crate) use self::{
+    chain::{Chain, ChainSettings},
+    rpc::{Answer, Query},
+};
+
+/// A transaction for a wallet to sign.
+#[derive(Debug, Clone)]
+pub(crate) struct Transaction {
+    /// Set when the contract takes the transaction from this address only.
+    pub(crate) from: Option<Address>,
+    pub(crate) to: Address,
+    pub(crate) data: Bytes,
+    pub(crate) value: U256,
+}
+
+impl Transaction {
+    pub(crate) fn new(to: Address, call: &impl alloy_sol_types::SolCall) -> Self {
+        Self { from: None, to, data: call.abi_encode().into(), value: U256::ZERO }
+    }
+
+    pub(crate) fn from(self, sender: Address) -> Self {
+        Self { from: Some(sender), ..self }
+    }
+
+    pub(crate) fn paying(self, value: U256) -> Self {
+        Self { value, ..self }
+    }
+
+    /// `value` is in decimal, like every other amount we give.
+    pub(crate) fn to_json(&self, chain_id: u64) -> Value {
+        let (to, value) = (self.to.to_string(), self.value.to_string());
+        let mut json = json!({ "chainId": chain_id, "to": to, "data": self.data, "value": value });
+        if let (Some(from), Some(json)) = (self.from, json.as_object_mut()) {
+            json.insert("from".into(), from.to_string().into());
+        }
+        json
+    }
+}

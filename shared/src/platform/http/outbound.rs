@@ -1,0 +1,71 @@
+//! Calls to other services: bounded in time and size, and never following a redirect.
+
+use std::{sync::OnceLock, time::Duration};
+
+use http::{Method, Response};
+use reqwest::{Client, RequestBuilder, redirect};
+use url::Url;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Shorter than most servers' own limit, so that a thawed instance does not reuse a dead socket.
+const IDLE_LIMIT: Duration = Duration::from_secs(30);
+
+/// Why a call got no whole answer. It never shows the URL, which may hold a key.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CallError {
+    #[error("the HTTP client could not start: {0}")]
+    NoClient(String),
+    #[error("the call failed")]
+    Transport(#[source] reqwest::Error),
+    #[error("the answer is larger than {0} bytes")]
+    TooLarge(usize),
+}
+
+impl From<reqwest::Error> for CallError {
+    fn from(error: reqwest::Error) -> Self {
+        Self::Transport(error.without_url())
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Outbound(OnceLock<reqwest::Result<Client>>);
+
+impl Outbound {
+    /// Sends the request that `prepare` completes, and reads at most `limit` bytes of the answer.
+    pub(crate) async fn call(
+        &self,
+        method: Method,
+        url: Url,
+        limit: usize,
+        prepare: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Response<Vec<u8>>, CallError> {
+        read(prepare(self.client()?.request(method, url)), limit).await
+    }
+
+    fn client(&self) -> Result<&Client, CallError> {
+        let client = self.0.get_or_init(|| {
+            Client::builder()
+                .user_agent(concat!("countersign/", env!("CARGO_PKG_VERSION")))
+                .redirect(redirect::Policy::none())
+                .timeout(DEFAULT_TIMEOUT)
+                .pool_idle_timeout(IDLE_LIMIT)
+                .build()
+        });
+        client.as_ref().map_err(|error| CallError::NoClient(error.to_string()))
+    }
+}
+
+async fn read(request: RequestBuilder, limit: usize) -> Result<Response<Vec<u8>>, CallError> {
+    let mut incoming = request.send().await?;
+    let mut response = Response::new(Vec::new());
+    *response.status_mut() = incoming.status();
+    *response.headers_mut() = std::mem::take(incoming.headers_mut());
+    while let Some(chunk) = incoming.chunk().await? {
+        if response.body().len() + chunk.len() > limit {
+            return Err(CallError::TooLarge(limit));
+        }
+        response.body_mut().extend_from_slice(&chunk);
+    }
+    Ok(response)
+}

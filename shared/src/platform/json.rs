@@ -1,0 +1,98 @@
+//! Reads callers' JSON with errors that name the field and never repeat its value.
+
+use serde_json::{Map, Value};
+
+use super::{
+    error::{Code, Error, Result},
+    text,
+};
+
+pub(crate) type Object = Map<String, Value>;
+
+/// Parses a JSON object in any encoding that [`text::decode`] reads.
+pub fn parse_object(bytes: &[u8]) -> Result<Map<String, Value>> {
+    let text = text::decode(bytes).map_err(|error| Code::BadJson.with(error.to_string()))?;
+    match serde_json::from_str(&text) {
+        Ok(Value::Object(object)) => Ok(object),
+        Ok(_) => Err(Code::BadJson.with("the JSON must be an object")),
+        Err(error) => Err(Code::BadJson.with(format!("the JSON is malformed: {error}"))),
+    }
+}
+
+/// An object together with its place in the document.
+#[derive(Clone)]
+pub(crate) struct Reader<'a> {
+    object: &'a Object,
+    place: String,
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(object: &'a Object) -> Self {
+        Self { object, place: String::new() }
+    }
+
+    /// `null` counts as absent.
+    pub(crate) fn get(&self, name: &str) -> Option<&'a Value> {
+        self.object.get(name).filter(|value| !value.is_null())
+    }
+
+    pub(crate) fn fault(&self, name: &str, fault: impl std::fmt::Display) -> Error {
+        Error::bad_field(&format!("{}{name}", self.place), fault)
+    }
+
+    /// Reads a required member with `read`, whose error completes the sentence "`name` …".
+    pub(crate) fn read<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&'a Value) -> Result<T, &'static str>,
+    ) -> Result<T> {
+        self.get(name).ok_or("is missing").and_then(read).map_err(|fault| self.fault(name, fault))
+    }
+
+    pub(crate) fn text(&self, name: &str) -> Result<&'a str> {
+        self.read(name, |value| value.as_str().ok_or("must be a string"))
+    }
+
+    pub(crate) fn object(&self, name: &str) -> Result<Self> {
+        let object = self.read(name, |value| value.as_object().ok_or("must be an object"))?;
+        Ok(Self { object, place: format!("{}{name}.", self.place) })
+    }
+}
+
+/// For `#[serde(with)]`: a value stored as JSON text, which keeps its order and its numbers.
+pub(crate) mod as_text {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+    pub(crate) fn serialize<S: Serializer>(
+        value: &impl Serialize,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&serde_json::to_string(value).map_err(ser::Error::custom)?)
+    }
+
+    pub(crate) fn deserialize<'de, T, D>(from: D) -> Result<T, D::Error>
+    where
+        T: de::DeserializeOwned,
+        D: Deserializer<'de>,
+    {
+        serde_json::from_str(&String::deserialize(from)?).map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fault_names_the_whole_path_and_not_the_value() {
+        let object = parse_object(br#"{"a": {"b": 987654}}"#).unwrap();
+        let error = Reader::new(&object).object("a").unwrap().text("b").unwrap_err();
+        assert_eq!(error.to_string(), "`a.b` must be a string");
+    }
+
+    #[test]
+    fn deep_nesting_is_refused_without_overflowing_the_stack() {
+        let error = parse_object("[".repeat(100_000).as_bytes()).unwrap_err();
+        assert!(error.to_string().contains("recursion limit"));
+    }
+}

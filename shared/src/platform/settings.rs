@@ -1,0 +1,236 @@
+//! The value types that the areas' configuration sections share.
+
+use std::{borrow::Borrow, collections::BTreeMap, fmt, ops::Deref, time::Duration};
+
+use serde::{Deserialize, Deserializer, de::Error as _};
+use url::{Host, Url};
+
+use super::{error::Error, text};
+
+/// A setting that parsed but cannot be used, with the path of its key.
+#[derive(Debug)]
+pub(crate) struct Invalid {
+    pub(crate) path: Vec<String>,
+    pub(crate) fault: String,
+}
+
+impl Invalid {
+    /// `key` may be a dotted path.
+    pub(crate) fn at(key: &str, fault: impl Into<String>) -> Self {
+        Self { path: key.split('.').map(str::to_owned).collect(), fault: fault.into() }
+    }
+
+    /// A fault that the checks of a request's fields found in a setting.
+    pub(crate) fn from_field(error: &Error) -> Self {
+        match error.field_and_fault() {
+            Some((field, fault)) => Self::at(field, fault),
+            None => Self { path: Vec::new(), fault: error.to_string() },
+        }
+    }
+
+    /// Puts the fault under the table that holds it.
+    pub(crate) fn within(mut self, table: &str) -> Self {
+        self.path.splice(..0, table.split('.').map(str::to_owned));
+        self
+    }
+}
+
+/// Fails at `key` unless the condition holds.
+pub(crate) fn ensure(holds: bool, key: &str, fault: &str) -> Result<(), Invalid> {
+    if holds { Ok(()) } else { Err(Invalid::at(key, fault)) }
+}
+
+/// Tables such as `[providers.NAME]`.
+pub(crate) type Named<T> = BTreeMap<Name, T>;
+
+/// Turns each table of a section into its checked form.
+pub(crate) fn check_each<T, U>(
+    section: &str,
+    tables: Named<T>,
+    mut check: impl FnMut(&Name, T) -> Result<U, Invalid>,
+) -> Result<Named<U>, Invalid> {
+    let checked = tables.into_iter().map(|(name, table)| match check(&name, table) {
+        Ok(checked) => Ok((name, checked)),
+        Err(invalid) => Err(invalid.within(&name).within(section)),
+    });
+    checked.collect()
+}
+
+/// Follows the setting `key`, whose value `name` refers to a table of another section.
+pub(crate) fn refer<'a, T>(tables: &'a Named<T>, key: &str, name: &str) -> Result<&'a T, Invalid> {
+    tables.get(name).ok_or_else(|| {
+        let (name, known) = (text::quoted(name), text::choices(tables.keys()));
+        Invalid::at(key, format!("{name} is not configured; the choices are {known}"))
+    })
+}
+
+/// The name of a provider, source, campaign or chain. It is safe in a URL and in a table key.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Name(String);
+
+impl TryFrom<String> for Name {
+    type Error = &'static str;
+
+    fn try_from(name: String) -> Result<Self, Self::Error> {
+        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        if plain && (1..=64).contains(&name.len()) {
+            Ok(Self(name))
+        } else {
+            Err("a name is 1 to 64 letters, digits, `-` and `_`")
+        }
+    }
+}
+
+impl Deref for Name {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl AsRef<str> for Name {
+    fn as_ref(&self) -> &str {
+        self
+    }
+}
+
+impl Borrow<str> for Name {
+    fn borrow(&self) -> &str {
+        self
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self)
+    }
+}
+
+/// A URL that is safe to send secrets to: HTTPS, or HTTP to this machine.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct SafeUrl {
+    url: Url,
+    written: String,
+}
+
+impl SafeUrl {
+    /// Parsing adds a slash to a bare host, and an issuer must match to the letter.
+    pub(crate) fn as_written(&self) -> &str {
+        &self.written
+    }
+
+    /// This URL with `path`, which begins with a slash, added to its own path.
+    pub(crate) fn with_path(&self, path: &str) -> Url {
+        let mut url = self.url.clone();
+        url.set_path(&format!("{}{path}", self.path().trim_end_matches('/')));
+        url
+    }
+
+    pub(crate) fn to_url(&self) -> Url {
+        self.url.clone()
+    }
+}
+
+impl TryFrom<String> for SafeUrl {
+    type Error = &'static str;
+
+    fn try_from(written: String) -> Result<Self, Self::Error> {
+        let url = Url::parse(&written).map_err(|_| "must be a URL such as https://example.org")?;
+        let loopback = match url.host() {
+            Some(Host::Domain(name)) => name == "localhost",
+            Some(Host::Ipv4(address)) => address.is_loopback(),
+            Some(Host::Ipv6(address)) => address.is_loopback(),
+            None => false,
+        };
+        match url.scheme() {
+            "https" => Ok(Self { url, written }),
+            "http" if loopback => Ok(Self { url, written }),
+            _ => Err("must use https (http is allowed for loopback only)"),
+        }
+    }
+}
+
+impl Deref for SafeUrl {
+    type Target = Url;
+
+    fn deref(&self) -> &Url {
+        &self.url
+    }
+}
+
+/// `{ secret = "name" }`: where a secret is found, never the secret itself.
+#[derive(Debug, Clone)]
+pub(crate) struct SecretName(pub(crate) String);
+
+impl SecretName {
+    pub(crate) fn from_value(value: &toml::Value) -> Result<Self, &'static str> {
+        let table = value.as_table().filter(|table| table.len() == 1);
+        let name = table.and_then(|table| table.get("secret")?.as_str());
+        let name = name.ok_or("must be { secret = \"name\" }, a name in Secrets Manager")?;
+        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"/_+=.@-".contains(&byte);
+        if (1..=256).contains(&name.len()) && name.bytes().all(allowed) {
+            Ok(Self(name.to_owned()))
+        } else {
+            Err("a secret's name is made of letters, digits and /_+=.@-")
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for SecretName {
+    // A derived message would repeat a secret that was pasted here by mistake.
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_value(&toml::Value::deserialize(deserializer)?).map_err(D::Error::custom)
+    }
+}
+
+/// A length of time, written like `"15m"` or `"30d"`.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Span(pub(crate) Duration);
+
+impl Span {
+    pub(crate) const fn secs(secs: u64) -> Self {
+        Self(Duration::from_secs(secs))
+    }
+
+    pub(crate) const fn days(days: u64) -> Self {
+        Self::secs(days * 86_400)
+    }
+}
+
+impl TryFrom<String> for Span {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let span = humantime::parse_duration(&text).ok();
+        let span = span.filter(|span| (Self::secs(1).0..=Self::days(36_525).0).contains(span));
+        span.map(Self)
+            .ok_or("must be a time from a second to 100 years, such as \"15m\" or \"30d\"")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn plain_http_is_for_loopback_only() {
+        let safe = |url: &str| SafeUrl::try_from(url.to_owned()).is_ok();
+        for url in ["https://example.org", "http://localhost:1", "http://127.0.0.2", "http://[::1]"]
+        {
+            assert!(safe(url), "{url}");
+        }
+        for url in ["http://example.org", "http://localhost.example.org", "ftp://localhost", "/a"] {
+            assert!(!safe(url), "{url}");
+        }
+    }
+
+    #[test]
+    fn a_path_is_added_below_a_stage() {
+        let base = SafeUrl::try_from("https://example.org/prod/".to_owned()).unwrap();
+        assert_eq!(base.with_path("/oauth").as_str(), "https://example.org/prod/oauth");
+    }
+}

@@ -1,0 +1,38 @@
+//! The one DynamoDB table. Every read is consistent and every write can be retried safely.
+
+mod commit;
+mod item;
+mod read;
+mod write;
+
+use std::sync::OnceLock;
+
+use aws_config::SdkConfig;
+use aws_sdk_dynamodb::Client;
+
+pub(crate) use self::{
+    commit::{Refusals, Written},
+    item::{Items, Key, Record},
+    write::Write,
+};
+use super::error::{Code, Error};
+
+pub(crate) struct Table {
+    aws: SdkConfig,
+    client: OnceLock<Client>,
+    name: String,
+}
+
+impl Table {
+    pub(crate) fn new(aws: &SdkConfig, name: String) -> Self {
+        Self { aws: aws.clone(), client: OnceLock::new(), name }
+    }
+
+    fn client(&self) -> &Client {
+        self.client.get_or_init(|| Client::new(&self.aws))
+    }
+}
+
+fn unavailable(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
+    Code::StoreUnavailable.with("the database did not answer; try again shortly").because(cause)
+}

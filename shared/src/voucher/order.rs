@@ -1,0 +1,47 @@
+//! A request for a voucher, checked against its campaign.
+
+use super::{
+    campaign::Campaign,
+    field::Fields,
+    formats::{Lookup, Voucher},
+};
+use crate::platform::{
+    clock::Time,
+    crypto,
+    error::{Error, Result},
+    http::Request,
+};
+
+const LONGEST_IDEMPOTENCY_KEY: usize = 255;
+
+pub(super) struct Order {
+    /// The voucher's id. It follows from the idempotency key, so a repeat meets the first record.
+    pub(super) id: String,
+    /// A hash of what the caller chose, by which a repeat is told from a reuse of the key.
+    pub(super) choices: String,
+    /// These hold stand-ins until the lookups are answered.
+    pub(super) fields: Fields,
+    pub(super) draft: Box<dyn Voucher>,
+    pub(super) lookups: Vec<Lookup>,
+}
+
+impl Order {
+    pub(super) fn read(campaign: &Campaign, request: &Request) -> Result<Self> {
+        let chosen = campaign.chosen(&request.json()?)?;
+        let fields = campaign.complete(&chosen, Time::now())?;
+        let draft = campaign.format.voucher(&fields)?;
+        let id = match idempotency_key(request)? {
+            Some(key) => crypto::fingerprint(&[&campaign.name, key]),
+            None => crypto::random_id(),
+        };
+        let choices = crypto::fingerprint(&[&serde_json::Value::Object(chosen).to_string()]);
+        Ok(Self { id: format!("vch_{id}"), choices, fields, lookups: draft.lookups(), draft })
+    }
+}
+
+fn idempotency_key(request: &Request) -> Result<Option<&str>> {
+    let Some(header) = request.headers.get("idempotency-key") else { return Ok(None) };
+    let key = header.to_str().ok().filter(|key| (1..=LONGEST_IDEMPOTENCY_KEY).contains(&key.len()));
+    key.map(Some)
+        .ok_or_else(|| Error::bad_field("Idempotency-Key", "must be 1 to 255 ASCII characters"))
+}
