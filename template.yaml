@@ -1,0 +1,217 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: Countersign - sign-in, webhooks, on-chain vouchers and x402 payments
+
+Parameters:
+  Architecture:
+    Type: String
+    Default: x86_64
+    AllowedValues: [x86_64, arm64]
+    Description: Give the same value to `sam build` and `sam deploy`.
+  RateLimit:
+    Type: Number
+    Default: 200
+    Description: Requests per second that the gateway lets through to each route.
+  BurstLimit:
+    Type: Number
+    Default: 400
+  LocalEndpoint:
+    Type: String
+    Default: ""
+    Description: For `sam local` only - the AWS_ENDPOINT_URL of `countersign dev`.
+
+Conditions:
+  IsLocal: !Not [!Equals [!Ref LocalEndpoint, ""]]
+
+Globals:
+  Function:
+    CodeUri: functions
+    Handler: bootstrap
+    Runtime: provided.al2023
+    Architectures: [!Ref Architecture]
+    MemorySize: 256
+    # Just under the gateway's limit, so that the caller gets our answer and not its timeout.
+    Timeout: 28
+    Layers: [!Ref Configuration]
+    LoggingConfig:
+      LogGroup: !Ref Logs
+    Environment:
+      Variables:
+        COUNTERSIGN_CONFIG: /opt/countersign.toml
+        COUNTERSIGN_TABLE: !If [IsLocal, countersign, !Ref Table]
+        COUNTERSIGN_SEALING_SECRET: !If [IsLocal, countersign/sealing-key, !Ref SealingKey]
+        COUNTERSIGN_SECRET_PREFIX: !If [IsLocal, "", !Ref AWS::StackName]
+        AWS_ENDPOINT_URL: !If [IsLocal, !Ref LocalEndpoint, !Ref AWS::NoValue]
+
+Resources:
+  Api:
+    Type: AWS::Serverless::HttpApi
+    Properties:
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref RateLimit
+        ThrottlingBurstLimit: !Ref BurstLimit
+
+  Table:
+    Type: AWS::DynamoDB::Table
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions:
+        - { AttributeName: pk, AttributeType: S }
+        - { AttributeName: sk, AttributeType: S }
+      KeySchema:
+        - { AttributeName: pk, KeyType: HASH }
+        - { AttributeName: sk, KeyType: RANGE }
+      TimeToLiveSpecification: { AttributeName: ttl, Enabled: true }
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
+
+  # Retained with the table, whose tokens nothing else opens.
+  SealingKey:
+    Type: AWS::SecretsManager::Secret
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: Seals the tokens in Countersign's table
+      GenerateSecretString: { PasswordLength: 64, ExcludePunctuation: true }
+
+  Configuration:
+    Type: AWS::Serverless::LayerVersion
+    Properties:
+      ContentUri: config
+      CompatibleRuntimes: [provided.al2023]
+      RetentionPolicy: Delete
+
+  Logs:
+    Type: AWS::Logs::LogGroup
+    DeletionPolicy: Delete
+    UpdateReplacePolicy: Delete
+    Properties:
+      RetentionInDays: 30
+
+  # Each function may touch only its own kinds of item and its own folders of secrets.
+
+  Authorize:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: authorize } }
+    Properties:
+      Events:
+        Authorize: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/authorize } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["flow#*"] }
+
+  Callback:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: callback } }
+    Properties:
+      Events:
+        Callback: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/callback } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem, dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["flow#*"] }
+            - Effect: Allow
+              Action: [dynamodb:PutItem, dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["login#*", "credential#*"] }
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Ref SealingKey
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+
+  Refresh:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: refresh } }
+    Properties:
+      Events:
+        Session: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/session } }
+        Refresh: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /oauth/refresh } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["login#*", "credential#*"] }
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Ref SealingKey
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+
+  Webhook:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: webhook } }
+    Properties:
+      Events:
+        Receive: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/webhooks/{source}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["event#*"] }
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/webhook/*
+
+  VoucherSign:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: voucher-sign } }
+    Properties:
+      Events:
+        Issue: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/vouchers/{campaign}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "nonce#*"] }
+            - Effect: Allow
+              Action: [dynamodb:PutItem, dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["voucher#*", "nonce#*", "tally#*"] }
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/voucher/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+  X402Verify:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: x402-verify } }
+    Properties:
+      Events:
+        Verify: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /x402/verify } }
+        Supported: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /x402/supported } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+Outputs:
+  ApiUrl:
+    Description: The value for `public_url`, unless a domain of your own is in front
+    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+  TableName:
+    Description: COUNTERSIGN_TABLE, for the countersign command
+    Value: !Ref Table
+  SealingSecret:
+    Description: COUNTERSIGN_SEALING_SECRET, for the countersign command
+    Value: !Ref SealingKey
