@@ -1,0 +1,31 @@
+# Each target installs what it needs. Rust, Node and Python must be there already.
+
+.PHONY: dev test lint build
+
+dev: node_modules/.installed
+	cargo build --locked --workspace
+	target/debug/countersign dev --data .countersign
+
+test: build node_modules/.installed .venv/.installed
+	cargo test --locked --workspace
+	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
+
+lint: node_modules/.installed .venv/.installed
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	.venv/bin/cfn-lint template.yaml
+	npx eslint .
+	npx prettier --log-level warn --check '**/*.{js,mjs}'
+	npx solhint --disc --noPoster --max-warnings 0 'tests/contracts/*.sol'
+
+build:
+	cargo build --locked --workspace --all-targets
+
+node_modules/.installed: package-lock.json
+	npm ci
+	touch $@
+
+.venv/.installed: tests/requirements.txt
+	python3 -m venv .venv
+	.venv/bin/pip install --quiet --requirement $<
+	touch $@
