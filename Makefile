@@ -1,12 +1,12 @@
 # Each target installs what it needs. Rust, Node and Python must be there already.
 
-.PHONY: dev test lint build
+.PHONY: dev test lint build chromium
 
 dev: node_modules/.installed
 	cargo build --locked --workspace
 	target/debug/countersign dev --data .countersign
 
-test: build node_modules/.installed .venv/.installed
+test: build chromium node_modules/.installed .venv/.installed
 	cargo test --locked --workspace
 	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
 
@@ -20,6 +20,12 @@ lint: node_modules/.installed .venv/.installed
 
 build:
 	cargo build --locked --workspace --all-targets
+
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+chromium:
+	@test -n "$$CHROMIUM" || which chromium chromium-browser google-chrome | grep -q . \
+		|| { $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq chromium; }
 
 node_modules/.installed: package-lock.json
 	npm ci

@@ -60,9 +60,23 @@ Resources:
       AttributeDefinitions:
         - { AttributeName: pk, AttributeType: S }
         - { AttributeName: sk, AttributeType: S }
+        - { AttributeName: by_owner, AttributeType: S }
+        - { AttributeName: by_group, AttributeType: S }
+        - { AttributeName: listed_at, AttributeType: "N" }
       KeySchema:
         - { AttributeName: pk, KeyType: HASH }
         - { AttributeName: sk, KeyType: RANGE }
+      GlobalSecondaryIndexes:
+        - IndexName: by_owner
+          KeySchema:
+            - { AttributeName: by_owner, KeyType: HASH }
+            - { AttributeName: listed_at, KeyType: RANGE }
+          Projection: { ProjectionType: KEYS_ONLY }
+        - IndexName: by_group
+          KeySchema:
+            - { AttributeName: by_group, KeyType: HASH }
+            - { AttributeName: listed_at, KeyType: RANGE }
+          Projection: { ProjectionType: KEYS_ONLY }
       TimeToLiveSpecification: { AttributeName: ttl, Enabled: true }
       PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
 
@@ -97,13 +111,17 @@ Resources:
     Properties:
       Events:
         Authorize: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/authorize } }
+        Init: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/init } }
+        Metabase: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /metabase/init } }
+        Preflight: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: OPTIONS, Path: "/{path+}" } }
       Policies:
         - Statement:
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["flow#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["flow#*"]
 
   Callback:
     Type: AWS::Serverless::Function
@@ -114,20 +132,35 @@ Resources:
       Policies:
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:BatchGetItem, dynamodb:UpdateItem]
+              Action: [dynamodb:BatchGetItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["flow#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["flow#*", "credential#*", "installation#*"]
             - Effect: Allow
-              Action: [dynamodb:PutItem, dynamodb:DeleteItem]
+              Action: [dynamodb:UpdateItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["login#*", "credential#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["flow#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*", "handoff#*", "installation#*", "event#*"]
+            - Effect: Allow
+              Action: [dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
                 - !Ref SealingKey
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/metabase/*
 
   Refresh:
     Type: AWS::Serverless::Function
@@ -136,18 +169,101 @@ Resources:
       Events:
         Session: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/session } }
         Refresh: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /oauth/refresh } }
+        Logout: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /oauth/logout } }
+        Handoff: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /oauth/handoff } }
       Policies:
         - Statement:
             - Effect: Allow
               Action: [dynamodb:BatchGetItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["login#*", "credential#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*", "handoff#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
                 - !Ref SealingKey
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+
+  Proxy:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: proxy } }
+    Properties:
+      Events:
+        Root: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: ANY, Path: "/api/{upstream}" } }
+        Below: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: ANY, Path: "/api/{upstream}/{path+}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*", "apikey#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem, dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Ref SealingKey
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+
+  Cognito:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: cognito } }
+    Properties:
+      Events:
+        Plain: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /user-password-auth } }
+        SrpInit: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /srp/init } }
+        SrpAuth: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /srp/auth } }
+        Challenge: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /challenge } }
+        SignUp: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /sign-up } }
+        Resend: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /sign-up/resend } }
+        Activate: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /activate } }
+        Registration: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /user-registration } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*", "event#*"]
+            - Effect: Allow
+              Action: [dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Ref SealingKey
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+
+  Authorizer:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: authorizer } }
+    Properties:
+      Timeout: 10
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*"]
 
   Webhook:
     Type: AWS::Serverless::Function
@@ -161,7 +277,8 @@ Resources:
               Action: [dynamodb:PutItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["event#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["event#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -179,12 +296,14 @@ Resources:
               Action: [dynamodb:BatchGetItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "nonce#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "nonce#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem, dynamodb:UpdateItem]
               Resource: !GetAtt Table.Arn
               Condition:
-                ForAllValues:StringLike: { dynamodb:LeadingKeys: ["voucher#*", "nonce#*", "tally#*"] }
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["voucher#*", "nonce#*", "tally#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -205,6 +324,14 @@ Resources:
               Resource:
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
 
+  AuthorizerPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref Authorizer
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:*/authorizers/*
+
 Outputs:
   ApiUrl:
     Description: The value for `public_url`, unless a domain of your own is in front
@@ -215,3 +342,6 @@ Outputs:
   SealingSecret:
     Description: COUNTERSIGN_SEALING_SECRET, for the countersign command
     Value: !Ref SealingKey
+  AuthorizerArn:
+    Description: The Lambda authorizer, for APIs of your own in this account
+    Value: !GetAtt Authorizer.Arn

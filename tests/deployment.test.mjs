@@ -52,7 +52,7 @@ test('each secret can be read by the functions that need it, and by no other', (
       .filter((name) => allows(name, { action: 'secretsmanager:GetSecretValue', resource }));
   assert.deepEqual(readers(`${STACK}/voucher/x`), ['voucher-sign']);
   assert.deepEqual(readers(`${STACK}/webhook/x`), ['webhook']);
-  assert.deepEqual(readers('SealingKey'), ['callback', 'refresh']);
+  assert.deepEqual(readers('SealingKey'), ['callback', 'refresh', 'proxy', 'cognito']);
   assert.deepEqual(readers('another-stack/voucher/x'), []);
 });
 
@@ -133,14 +133,23 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'callback.json': [302, /countersign=/],
     'session.json': [200, /demo-user/],
     'refresh.json': [200, /expires_at/],
+    'logout.json': [200, /logout_url/],
+    'init.json': [302, /demo\/provider\/authorize/],
+    'preflight.json': [204, /./],
+    'proxy.json': [200, /hello/],
+    'proxy-root.json': [200, /hello/],
+    'authorizer.json': [undefined, /"isAuthorized":true/],
     'webhook.json': [200, /evt_/],
     'voucher-sign.json': [200, /signature/],
     'x402-verify.json': [200, /isValid\\":true/],
     'x402-supported.json': [200, /base-sepolia/],
   };
-  for (const { file, text } of eventFiles) {
+  // The demo has no Cognito pool and no frame. The tests of those send these events.
+  const elsewhere = /^(cognito|metabase|handoff)/;
+  for (const { file, text } of eventFiles.filter(({ file }) => !elsewhere.test(file))) {
     test(`events/${file}`, async () => {
-      const { name } = functions.find(({ routes }) => routes.includes(JSON.parse(text).routeKey));
+      const owner = functions.find(({ routes }) => routes.includes(JSON.parse(text).routeKey));
+      const name = owner?.name ?? file.replace('.json', '');
       const answer = await invoke(name, await withLiveValues(text));
       assert.equal(answer.statusCode, expected[file][0], JSON.stringify(answer));
       assert.match(JSON.stringify(answer), expected[file][1]);

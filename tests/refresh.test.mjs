@@ -31,14 +31,6 @@ const refresh = (browser) => browser.post('/oauth/refresh');
 const isLease = ({ input }) => input.ExpressionAttributeValues?.[':new_lease_owner'];
 const isSave = ({ input }) => input.ExpressionAttributeValues?.[':new_tokens'];
 
-/** Sends `count` refreshes, and opens `held` once the gateway has them all. */
-function overlap(browser, count, held) {
-  let arrived = 0;
-  const onRequest = () => ++arrived === count && held.open();
-  stack.gateway.server.on('request', onRequest);
-  return times(count, () => refresh(browser)).finally(() => stack.gateway.server.off('request', onRequest));
-}
-
 test('each refresh rotates the token, and none is shown', async () => {
   const browser = await signIn('main');
   const earlier = oidc.refreshes;
@@ -55,7 +47,7 @@ test('50 overlapping refreshes on separate instances share one renewal', async (
   const browser = await signIn('main');
   const [earlier, held] = [oidc.refreshes, gate()];
   oidc.beforeToken = () => held;
-  const answers = await overlap(browser, 50, held);
+  const answers = await stack.overlap(50, held, () => refresh(browser));
   assert.deepEqual(tally(answers.map((answer) => answer.status)), { 200: 50 });
   assert.equal(oidc.refreshes, earlier + 1);
   assert.ok(stack.pools.refresh.instances.length >= 2);

@@ -53,20 +53,27 @@ describe('with oidc-provider', () => {
       email: 'alice@example.org',
       email_verified: true,
       name: null,
+      groups: [],
     });
     assert.equal(session.organization, null);
     assert.ok(session.expires_at > Date.now() / 1000 && session.login_expires_at > session.expires_at);
   });
 
-  test('the table holds no token, cookie or verifier in clear', async () => {
+  test('the table holds no token, cookie or state in clear', async () => {
     const browser = stack.browser();
     const callback = await browser.beginSignIn(main);
-    const [verifier] = browser.jar().values();
+    const [flowCookie] = browser.jar().values();
     await browser.call(callback);
     await browser.loadSession();
     ok(await browser.post('/oauth/refresh'));
     const table = JSON.stringify(await stack.items());
-    for (const secret of [...oidc.tokens, verifier, ...browser.jar().values(), browser.session.csrf_token]) {
+    for (const secret of [
+      ...oidc.tokens,
+      flowCookie,
+      callback.searchParams.get('state'),
+      ...browser.jar().values(),
+      browser.session.csrf_token,
+    ]) {
       stack.confidential.add(secret);
       assert.ok(!table.includes(secret));
     }
@@ -122,7 +129,7 @@ describe('with oidc-provider', () => {
   test('an expired state is refused though DynamoDB has not deleted it', async () => {
     const browser = stack.browser();
     const callback = await browser.beginSignIn(main);
-    for (const flow of await stack.items('flow')) await stack.put({ ...flow, ttl: { N: '1' } });
+    await stack.alter('flow', { ttl: { N: '1' } });
     await assertRefused(browser, callback, 400, 'bad_state');
   });
 

@@ -1,9 +1,7 @@
 //! `countersign key`
 
-use std::time::{Duration, UNIX_EPOCH};
-
 use anyhow::{Context, Result};
-use countersign::operator::{ApiKeys, Scope, Time};
+use countersign::operator::{ApiKeys, Scope};
 
 use crate::{connect, say};
 
@@ -14,7 +12,7 @@ pub(crate) enum Command {
         /// A note on who holds the key
         #[arg(long, default_value = "")]
         name: String,
-        /// What the key may do, such as campaign:drop or 'campaign:*'; repeat it for more
+        /// What the key may do, such as campaign:drop, 'campaign:*' or upstream:core; repeat it for more
         #[arg(long, required = true)]
         scope: Vec<Scope>,
     },
@@ -46,7 +44,7 @@ pub(crate) async fn run(command: Command) -> Result<()> {
             for key in keys.list().await? {
                 let state = if key.revoked_at.is_some() { "revoked" } else { "active" };
                 let scopes: Vec<_> = key.scopes.iter().map(Scope::to_string).collect();
-                let (id, created, name) = (key.id, date(key.created_at), key.name);
+                let (id, created, name) = (key.id, key.created_at, key.name);
                 say(format_args!("{id}  {created}  {state:<7}  {name:<20}  {}", scopes.join(" ")))?;
             }
             Ok(())
@@ -56,8 +54,4 @@ pub(crate) async fn run(command: Command) -> Result<()> {
             say(format_args!("Revoked key {id}."))
         }
     }
-}
-
-fn date(time: Time) -> humantime::Rfc3339Timestamp {
-    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(time.secs()))
 }

@@ -2,18 +2,20 @@
 
 mod dev;
 mod key;
+mod logins;
+mod secret;
 mod sign;
 
 use std::{
     io::{self, Write},
-    path::Path,
+    path::{Path, PathBuf},
     process::ExitCode,
 };
 
 use anyhow::{Context, Result};
 use clap::Parser;
 use countersign::{
-    Deployment,
+    App, Config, Deployment,
     operator::{self, Operator},
 };
 use serde_json::{Map, Value};
@@ -26,6 +28,12 @@ enum Command {
     /// Manage the API keys in the table that COUNTERSIGN_TABLE names
     #[command(subcommand)]
     Key(key::Command),
+    /// List or end the logins of a user or an organization
+    #[command(subcommand)]
+    Logins(logins::Command),
+    /// Manage the secrets
+    #[command(subcommand)]
+    Secret(secret::Command),
     /// List the routes, and the function that serves each
     Routes,
     /// Sign a voucher offline, with the key in COUNTERSIGN_SIGNING_KEY
@@ -37,6 +45,8 @@ async fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Dev(args) => dev::run(args).await,
         Command::Key(command) => key::run(command).await,
+        Command::Logins(command) => logins::run(command).await,
+        Command::Secret(command) => secret::run(command).await,
         Command::Routes => list_routes(),
         Command::Sign(args) => sign::run(&args),
     };
@@ -78,10 +88,31 @@ fn read_json(path: &Path) -> Result<Map<String, Value>> {
 }
 
 /// The deployment that the environment points at.
-async fn connect() -> Result<Operator> {
-    let deployment = Deployment::from_env().await.context(
+async fn deployment() -> Result<Deployment> {
+    Deployment::from_env().await.context(
         "set COUNTERSIGN_TABLE to the stack's TableName output, or for a local stack source the \
          file `env` in its data folder",
-    )?;
-    Ok(Operator::new(deployment))
+    )
+}
+
+async fn connect() -> Result<Operator> {
+    Ok(Operator::new(deployment().await?))
+}
+
+#[derive(clap::Args)]
+struct ConfigFile {
+    /// The deployment's configuration
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "COUNTERSIGN_CONFIG",
+        default_value = "config/countersign.toml"
+    )]
+    config: PathBuf,
+}
+
+impl ConfigFile {
+    async fn connect(&self) -> Result<App> {
+        Ok(App::new(Config::load(&self.config)?, deployment().await?))
+    }
 }

@@ -1,11 +1,11 @@
 //! The areas, wired to one deployment.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use crate::{
     Config,
     auth::Auth,
-    platform::{Deployment, Platform, required_variable},
+    platform::{Deployment, Platform, clock::Time, error::Error, http::Origins, required_variable},
     voucher::Vouchers,
     webhook::Inbox,
     x402::Facilitator,
@@ -18,6 +18,7 @@ pub struct App {
     pub(crate) inbox: Inbox,
     pub(crate) vouchers: Vouchers,
     pub(crate) facilitator: Facilitator,
+    pub(crate) origins: Arc<Origins>,
     /// The path of `public_url`, without a closing slash.
     pub(crate) base_path: String,
 }
@@ -27,12 +28,14 @@ impl App {
     pub fn new(config: Config, deployment: Deployment) -> Self {
         let platform = Arc::new(Platform::new(deployment));
         let base_path = config.public_url().map_or("", |url| url.path().trim_end_matches('/'));
+        let (base_path, origins) = (base_path.to_owned(), Arc::new(config.origins));
         Self {
-            base_path: base_path.to_owned(),
-            auth: Auth::new(Arc::clone(&platform), config.auth),
+            base_path,
+            auth: Auth::new(Arc::clone(&platform), config.auth, Arc::clone(&origins)),
             inbox: Inbox::new(Arc::clone(&platform), config.webhooks),
             vouchers: Vouchers::new(Arc::clone(&platform), config.campaigns),
             facilitator: Facilitator::new(platform, config.x402),
+            origins,
         }
     }
 
@@ -40,5 +43,28 @@ impl App {
     pub async fn from_env() -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         let config = Config::load(required_variable("COUNTERSIGN_CONFIG")?)?;
         Ok(Self::new(config, Deployment::from_env().await?))
+    }
+
+    /// Calls a configured upstream with an organization's access token, as the proxy does for an
+    /// API key. The request's URI is a path below the upstream's `url`.
+    ///
+    /// It takes at most 28 seconds. Do not cancel it sooner: a renewal cut short can lose the
+    /// organization's refresh token.
+    ///
+    /// ```no_run
+    /// # async fn example(app: &countersign::App) -> Result<(), Box<dyn std::error::Error>> {
+    /// let query = br#"{"query": "{ organization { name } }"}"#.to_vec();
+    /// let request = http::Request::post("/").header("content-type", "application/json").body(query)?;
+    /// let answer = app.call_upstream("core", "acme.riseact.site", request).await?;
+    /// # Ok(()) }
+    /// ```
+    pub async fn call_upstream(
+        &self,
+        upstream: &str,
+        organization: &str,
+        request: http::Request<Vec<u8>>,
+    ) -> Result<http::Response<Vec<u8>>, Error> {
+        let deadline = Time::now() + Duration::from_secs(28);
+        self.auth.call_for_organization(upstream, organization, request, deadline).await
     }
 }

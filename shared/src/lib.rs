@@ -24,6 +24,7 @@ mod x402;
 
 pub use crate::{
     app::App,
+    auth::{Principal, TokenVerifier},
     config::{Config, ConfigError},
     platform::{Deployment, MissingVariable, error::Error},
 };

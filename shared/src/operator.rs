@@ -1,7 +1,11 @@
 //! What the `countersign` command is built on. It is not part of the library's stable interface.
 
-use crate::platform::{Deployment, Platform};
+use crate::{
+    App, Error,
+    platform::{Deployment, Platform},
+};
 pub use crate::{
+    auth::{Holder, LoginSummary, Logins},
     platform::{
         api_keys::{ApiKey, ApiKeys, Scope},
         clock::Time,
@@ -25,4 +29,13 @@ impl Operator {
     pub fn api_keys(&self) -> ApiKeys<'_> {
         ApiKeys(&self.0.table)
     }
+
+    /// Returns how many keys the secret now holds.
+    pub async fn rotate_sealing_key(&self) -> Result<usize, Error> {
+        self.0.sealer().rotate().await
+    }
+}
+
+pub fn logins(app: &App) -> Logins<'_> {
+    Logins(&app.auth)
 }

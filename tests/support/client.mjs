@@ -27,6 +27,9 @@ export function assertProblem(answer, status, code, detail = /./) {
   assert.match(answer.json.detail, detail);
 }
 
+/** The headers of a page load. `fetch` will not send `Sec-Fetch-Mode: navigate`. */
+export const PAGE = { accept: 'text/html,application/xhtml+xml' };
+
 /** The JSON of an answer that must be a 200. */
 export function ok(answer) {
   assert.equal(answer.status, 200, answer.text);

@@ -74,6 +74,10 @@ export async function startFaultyProvider() {
       fake.last = answer;
       return { json: await fake.alter(answer) };
     },
+    '/userinfo': ({ headers }) =>
+      fake.access.has(headers.authorization?.slice(7))
+        ? { json: { id: 583231, name: 'Bob' } }
+        : { status: 401 },
     '/revoke': (request) => {
       if (!isClient(request)) return refuse('invalid_client', 401);
       fake.live.delete(new URLSearchParams(request.body.toString()).get('token'));

@@ -5,9 +5,9 @@ import { listen } from './process.mjs';
 
 export const CLIENT_SECRET = 'client secret: with+odd&characters';
 
-export async function startOidc(stackUrl, { accessTokenSecs = 3600 } = {}) {
+export async function startOidc(stackUrl, { accessTokenSecs = 3600, host } = {}) {
   const oidc = { refreshes: 0, refusals: [], tokens: new Set(), user: 'alice', beforeToken: undefined };
-  const server = await listen((request, response) => handle(request, response));
+  const server = await listen((request, response) => handle(request, response), host);
   const { privateKey } = await generateKeyPair('RS256', { extractable: true });
   const day = 86_400;
   const provider = new Provider(server.url, {

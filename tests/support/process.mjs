@@ -35,8 +35,12 @@ export function scratchFile(name, content) {
 }
 
 /** Starts a program. `child.log` collects all that it prints. */
-export function start(program, args, env = {}) {
-  const child = spawn(program, args, { env: { ...cleanEnv, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
+export function start(program, args, env = {}, cwd = undefined) {
+  const child = spawn(program, args, {
+    cwd,
+    env: { ...cleanEnv, ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
   children.add(child);
   child.log = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (child.log += text));
@@ -75,22 +79,18 @@ export async function startDev(...args) {
 }
 
 /** An HTTP server for a plain Node handler. */
-export async function listen(handler) {
-  const server = createServer({ keepAliveTimeout: 0, requestTimeout: 0 }, handler).listen(
-    0,
-    '127.0.0.1',
-    1024,
-  );
+export async function listen(handler, host = '127.0.0.1') {
+  const server = createServer({ keepAliveTimeout: 0, requestTimeout: 0 }, handler).listen(0, host, 1024);
   await once(server, 'listening');
   const close = () => {
     server.closeAllConnections();
     server.close();
   };
-  return { url: `http://127.0.0.1:${server.address().port}`, server, close };
+  return { url: `http://${host}:${server.address().port}`, server, close };
 }
 
 /** A server whose handler returns `{status, headers, body}`, `{status, json}`, or 'hang up'. */
-export function serve(handler) {
+export function serve(handler, host) {
   return listen(async (request, response) => {
     const body = await buffer(request).catch(() => undefined);
     if (!body) return;
@@ -101,7 +101,7 @@ export function serve(handler) {
     const type = 'json' in answer && { 'content-type': 'application/json' };
     response.writeHead(answer.status ?? 200, { ...type, ...answer.headers });
     response.end(type ? JSON.stringify(answer.json) : answer.body);
-  });
+  }, host);
 }
 
 /** Passes a request of `serve` on to another server. */

@@ -1,12 +1,14 @@
 // A deployment in small: a gateway, the function binaries as separate instances under their IAM
 // roles, and the DynamoDB and Secrets Manager of `countersign dev`.
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { DynamoDB, paginateScan } from '@aws-sdk/client-dynamodb';
 import { SecretsManager } from '@aws-sdk/client-secrets-manager';
 import { startAwsGuard } from './aws.mjs';
 import { Browser, call } from './client.mjs';
 import { Pool, fromAnswer, toEvent } from './lambda.mjs';
-import { cli, scratchFile, serve, startDev } from './process.mjs';
+import { cli, root, scratchFile, serve, startDev, times } from './process.mjs';
 import { STACK, functions, routeOf } from './template.mjs';
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
@@ -67,6 +69,18 @@ export class Stack {
     return this.pools[name].invoke(event);
   }
 
+  /** Sends a file of events/, with its words in capitals replaced. */
+  async sendSaved(file, values = {}) {
+    const text = readFileSync(join(root, 'events', `${file}.json`), 'utf8');
+    const event = JSON.parse(text.replace(/[A-Z]+_[A-Z_]+/g, (word) => values[word] ?? word));
+    const answer = await this.invoke(routeOf(event.requestContext.http.method, event.rawPath).name, event);
+    return {
+      status: answer.statusCode,
+      location: answer.headers.location,
+      json: JSON.parse(answer.body || '{}'),
+    };
+  }
+
   call(path, options) {
     return call(this.url + path, options);
   }
@@ -87,6 +101,19 @@ export class Stack {
   async createKey(...scopes) {
     const { stdout } = await this.cli('key', 'create', ...scopes.flatMap((scope) => ['--scope', scope]));
     return stdout.trim();
+  }
+
+  /** Changes every item of a kind, as time or another release might have. */
+  async alter(kind, changes) {
+    await Promise.all((await this.items(kind)).map((item) => this.put({ ...item, ...changes })));
+  }
+
+  /** Runs `action`, which sends `count` requests, and opens `held` once the gateway has them all. */
+  overlap(count, held, action) {
+    let arrived = 0;
+    const onRequest = () => ++arrived === count && held.open();
+    this.gateway.server.on('request', onRequest);
+    return times(count, action).finally(() => this.gateway.server.off('request', onRequest));
   }
 
   /** The table's items of one kind, or all of them. */

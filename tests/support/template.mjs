@@ -27,12 +27,13 @@ export function routeOf(method, path) {
   const fits = (route) => {
     const pattern = route
       .replace(/^ANY/, '\\w+')
-      .replace(/\{\w+\+\}/g, '.+')
+      .replace(/\{\w+\+\}/g, '.*')
       .replace(/\{\w+\}/g, '[^/]+');
     return new RegExp(`^${pattern}$`).test(`${method} ${path}`);
   };
-  const owner = functions.find(({ routes }) => routes.some(fits));
-  return owner && { name: owner.name, routeKey: owner.routes.find(fits) };
+  const all = functions.flatMap(({ name, routes }) => routes.map((routeKey) => ({ name, routeKey })));
+  const matches = all.filter(({ routeKey }) => fits(routeKey));
+  return matches.find(({ routeKey }) => !routeKey.endsWith(' /{path+}')) ?? matches[0];
 }
 
 const like = (pattern, text) =>

@@ -4,13 +4,7 @@ use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result};
 use aws_config::{BehaviorVersion, Region, SdkConfig};
-use aws_sdk_dynamodb::{
-    config::{Credentials, SharedCredentialsProvider},
-    types::{
-        AttributeDefinition, BillingMode, KeySchemaElement, KeyType, ScalarAttributeType,
-        TimeToLiveSpecification,
-    },
-};
+use aws_sdk_dynamodb::config::{Credentials, SharedCredentialsProvider};
 use axum::{
     Router,
     body::Bytes,
@@ -22,11 +16,12 @@ use countersign::{Deployment, operator};
 use winterbaume_core::{MockRequest, MockService};
 use winterbaume_secretsmanager::SecretsManagerService;
 
-use super::{DataFolder, listen};
+use super::{DataFolder, listen, table};
 
 const REGION: &str = "us-east-1";
 const CREDENTIAL: &str = "local";
 const TABLE: &str = "countersign";
+const SEALING_FILE: &str = "sealing-key";
 const SEALING_SECRET: &str = "countersign/sealing-key";
 
 pub(super) struct LocalAws {
@@ -37,25 +32,27 @@ struct Services {
     client: reqwest::Client,
     dynamodb_url: String,
     secrets: SecretsManagerService,
+    data: Arc<DataFolder>,
 }
 
 impl LocalAws {
     pub(super) async fn start(
-        data: &DataFolder,
+        data: Arc<DataFolder>,
         secrets: BTreeMap<String, String>,
     ) -> Result<Self> {
         let services = Services {
             client: reqwest::Client::builder().no_proxy().build()?,
             dynamodb_url: start_dynamodb(&data.path("table.db")).await?,
             secrets: SecretsManagerService::new(),
+            data: Arc::clone(&data),
         };
         let router = Router::new().fallback(dispatch).layer(DefaultBodyLimit::disable());
         let listener = listen(0).await?;
         let aws = Self { endpoint: format!("http://{}", listener.local_addr()?) };
         tokio::spawn(axum::serve(listener, router.with_state(Arc::new(services))).into_future());
 
-        aws.create_table().await.context("cannot create the local table")?;
-        let sealing_key = data.keep("sealing-key", || Ok(operator::random_token()))?;
+        table::create(&aws.sdk_config(), TABLE).await.context("cannot create the local table")?;
+        let sealing_key = data.keep(SEALING_FILE, || Ok(operator::random_token()))?;
         let client = aws_sdk_secretsmanager::Client::new(&aws.sdk_config());
         for (name, text) in [(SEALING_SECRET.to_owned(), sealing_key)].into_iter().chain(secrets) {
             let created = client.create_secret().name(&name).secret_string(text).send().await;
@@ -98,31 +95,16 @@ impl LocalAws {
             .credentials_provider(SharedCredentialsProvider::new(credentials))
             .build()
     }
+}
 
-    /// The table of `template.yaml`.
-    async fn create_table(&self) -> Result<()> {
-        let client = aws_sdk_dynamodb::Client::new(&self.sdk_config());
-        if client.list_tables().send().await?.table_names().iter().any(|name| name == TABLE) {
-            return Ok(());
+impl Services {
+    /// winterbaume forgets at a restart, and the table would then hold what no key opens.
+    fn keep_sealing_key(&self, put: &[u8]) -> Result<()> {
+        let put = operator::parse_object(put)?;
+        let text = |name| put.get(name).and_then(|value| value.as_str());
+        if let (Some(SEALING_SECRET), Some(keys)) = (text("SecretId"), text("SecretString")) {
+            self.data.write(SEALING_FILE, keys)?;
         }
-        let mut table =
-            client.create_table().table_name(TABLE).billing_mode(BillingMode::PayPerRequest);
-        for (name, role) in [("pk", KeyType::Hash), ("sk", KeyType::Range)] {
-            let attribute = AttributeDefinition::builder().attribute_name(name);
-            table = table
-                .attribute_definitions(attribute.attribute_type(ScalarAttributeType::S).build()?)
-                .key_schema(
-                    KeySchemaElement::builder().attribute_name(name).key_type(role).build()?,
-                );
-        }
-        table.send().await?;
-        let ttl = TimeToLiveSpecification::builder().attribute_name("ttl").enabled(true).build()?;
-        client
-            .update_time_to_live()
-            .table_name(TABLE)
-            .time_to_live_specification(ttl)
-            .send()
-            .await?;
         Ok(())
     }
 }
@@ -152,6 +134,11 @@ async fn dispatch(
 ) -> Response {
     let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok());
     if target.is_some_and(|target| target.starts_with("secretsmanager.")) {
+        if target == Some("secretsmanager.PutSecretValue")
+            && services.keep_sealing_key(&body).is_err()
+        {
+            return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+        }
         let uri = format!("https://secretsmanager.{REGION}.amazonaws.com/");
         let request = MockRequest { method: "POST".to_owned(), uri, headers, body };
         let answer = services.secrets.handle(request).await;

@@ -4,6 +4,7 @@ mod aws;
 mod data;
 mod demo;
 mod gateway;
+mod table;
 
 use std::{collections::BTreeMap, net::Ipv4Addr, path::PathBuf, sync::Arc};
 
@@ -48,7 +49,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let port = args.port.or_else(|| own_port(own_config.as_ref()?)).unwrap_or(DEFAULT_PORT);
     let listener = listen(port).await.context("choose another port with --port")?;
     let url = format!("http://{}", listener.local_addr()?);
-    let data = DataFolder::open(args.data)?;
+    let data = Arc::new(DataFolder::open(args.data)?);
     let (config, config_file, demo) = match own_config.zip(args.config) {
         Some((config, file)) => (config, std::path::absolute(file)?, None),
         None => {
@@ -60,12 +61,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         }
     };
 
-    let aws = LocalAws::start(&data, secrets).await?;
+    let aws = LocalAws::start(Arc::clone(&data), secrets).await?;
     let api_key = match &demo {
         Some(_) => demo::API_KEY.to_owned(),
         None => data.keep("api-key", || Ok(ApiKeys::generate()))?,
     };
-    let scopes = ["campaign:*".parse()?];
+    let scopes = ["campaign:*".parse()?, "upstream:*".parse()?];
     Operator::new(aws.deployment()).api_keys().store(&api_key, "countersign dev", &scopes).await?;
     let lambda_env = aws.lambda_env(&config_file);
     let exports =

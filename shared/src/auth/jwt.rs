@@ -24,13 +24,17 @@ const KEYS_LIFE: Duration = Duration::from_secs(3600);
 /// How far the issuer's clock may run ahead of ours.
 const CLOCK_SKEW_SECS: u64 = 60;
 
-/// The claims of a token whose signature, issuer and times were checked. Whom it is meant for
-/// is not checked yet.
+/// The claims of a token whose signature and times were checked. Whom it is from and for is the
+/// provider's to check.
 pub(super) struct Signed(pub(super) Object);
 
 impl Signed {
     pub(super) fn text(&self, claim: &str) -> Option<&str> {
         self.0.get(claim)?.as_str()
+    }
+
+    pub(super) fn scopes(&self) -> Vec<String> {
+        self.0.get("scope").or_else(|| self.0.get("scp")).and_then(scope_list).unwrap_or_default()
     }
 
     pub(super) fn has_audience(&self, audience: &str) -> bool {
@@ -72,25 +76,24 @@ impl KeySet {
         &self,
         outbound: &Outbound,
         url: &Url,
-        issuer: &str,
         token: &str,
     ) -> Result<Signed> {
         let header = jsonwebtoken::decode_header(token).map_err(|_| bad_token("is malformed"))?;
         let keys = self.0.get(fetch(outbound, url)).await?;
-        if let Some(verdict) = check(&keys, &header, issuer, token) {
+        if let Some(verdict) = check(&keys, &header, token) {
             return verdict;
         }
         // The issuer may have rotated its keys since we fetched them.
         let Recheck::Recent(keys) = self.0.recheck(fetch(outbound, url)).await? else {
             return Err(provider_unavailable("its keys could not be fetched moments ago"));
         };
-        check(&keys, &header, issuer, token)
+        check(&keys, &header, token)
             .unwrap_or_else(|| Err(bad_token("is not signed by the provider")))
     }
 }
 
 /// `None` if none of the keys signed the token.
-fn check(keys: &[PublicKey], header: &Header, issuer: &str, token: &str) -> Option<Result<Signed>> {
+fn check(keys: &[PublicKey], header: &Header, token: &str) -> Option<Result<Signed>> {
     let mut rules = Validation::new(header.alg);
     rules.validate_aud = false;
     rules.validate_nbf = true;
@@ -102,8 +105,7 @@ fn check(keys: &[PublicKey], header: &Header, issuer: &str, token: &str) -> Opti
         .map(|key| jsonwebtoken::decode(token, &key.key, &rules).map_err(|e| e.into_kind()))
         .find(|decoded| !matches!(decoded, Err(ErrorKind::InvalidSignature)))?;
     Some(match decoded.map(|token| Signed(token.claims)) {
-        Ok(signed) if signed.text("iss") == Some(issuer) => Ok(signed),
-        Ok(_) => Err(bad_token("is from another issuer")),
+        Ok(signed) => Ok(signed),
         Err(ErrorKind::ExpiredSignature) => Err(bad_token("has expired")),
         Err(ErrorKind::ImmatureSignature) => Err(bad_token("is not valid yet")),
         Err(_) => Err(bad_token("is malformed")),
@@ -115,7 +117,7 @@ async fn fetch(outbound: &Outbound, url: &Url) -> Result<Vec<PublicKey>> {
     struct Document {
         keys: Vec<Value>,
     }
-    let Document { keys } = fetch_json(outbound, url, "key set").await?;
+    let Document { keys } = fetch_json(outbound, url, None, "key set").await?;
     // One key of a kind we do not know must not hide the others.
     let usable = keys.into_iter().filter_map(|key| {
         let jwk: Jwk = serde_json::from_value(key).ok()?;
@@ -125,6 +127,14 @@ async fn fetch(outbound: &Outbound, url: &Url) -> Result<Vec<PublicKey>> {
         (signs && key.family() != AlgorithmFamily::Hmac).then_some(PublicKey { jwk, key })
     });
     Ok(usable.collect())
+}
+
+/// Providers write scopes as one text or as a list.
+pub(super) fn scope_list(scopes: &Value) -> Option<Vec<String>> {
+    match scopes {
+        Value::String(text) => Some(text.split_whitespace().map(str::to_owned).collect()),
+        list => Vec::deserialize(list).ok(),
+    }
 }
 
 pub(super) fn bad_token(fault: &str) -> Error {

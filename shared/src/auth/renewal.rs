@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use super::{
     Auth,
-    provider::{Grant, TokenClient, TokenError, provider_unavailable},
-    records::{Credential, Lease},
+    provider::{Keeper, TokenError, provider_unavailable},
+    records::{Credential, Lease, Tokens},
     session::not_signed_in,
 };
 use crate::platform::{
@@ -28,17 +28,17 @@ const SHORTEST_CALL: Duration = Duration::from_millis(500);
 /// Everything a renewal needs, gathered before the lease: once the provider has answered, only
 /// the save is left to fail.
 struct Prepared<'a> {
-    client: TokenClient<'a>,
+    keeper: Keeper<'a>,
     key: SealingKey,
     refresh_token: String,
-    id_token: Option<String>,
+    old_tokens: Tokens,
 }
 
 impl Auth {
     /// A credential newer than `seen`, renewed by this call or by one that overlaps it.
     pub(super) async fn renew(&self, seen: &Credential, deadline: Time) -> Result<Credential> {
         let (table, key) = (&self.platform.table, Credential::key(&seen.id));
-        let provider = self.provider(Some(&seen.provider))?;
+        let provider = self.provider(&seen.provider)?;
         let mut backoff = Backoff::until(deadline - Duration::from_secs(1));
         let mut current = seen.clone();
         loop {
@@ -73,17 +73,15 @@ impl Auth {
     }
 
     async fn prepare(&self, credential: &Credential) -> Result<Prepared<'_>> {
-        let (provider, sealer) =
-            (self.provider(Some(&credential.provider))?, self.platform.sealer());
-        let (client, key, tokens) = tokio::try_join!(
-            provider.token_client(&self.platform),
-            sealer.key(),
-            credential.tokens(&sealer),
-        )?;
-        let refresh_token = tokens.refresh.ok_or_else(|| {
-            Code::NotRenewable.with("the login has no refresh token; ask for `offline_access`")
+        let (provider, sealer) = (self.provider(&credential.provider)?, self.platform.sealer());
+        let mut old_tokens = credential.tokens(&sealer).await?;
+        let refresh_token = old_tokens.refresh.take().ok_or_else(|| {
+            Code::NotRenewable
+                .with("the login has no refresh token: none was given, or it was discarded")
         })?;
-        Ok(Prepared { client, key, refresh_token, id_token: tokens.id })
+        let (keeper, key) =
+            tokio::try_join!(provider.keeper(&self.platform, &old_tokens), sealer.key())?;
+        Ok(Prepared { keeper, key, refresh_token, old_tokens })
     }
 
     async fn spend(
@@ -94,20 +92,24 @@ impl Auth {
         call_ends: Time,
         deadline: Time,
     ) -> Result<Credential> {
-        let Prepared { client, key, refresh_token, id_token } = prepared;
+        let Prepared { keeper, key, refresh_token, old_tokens } = prepared;
         let table = &self.platform.table;
         let outcome = match call_ends.remaining() {
             short if short < SHORTEST_CALL => Err(TokenError::Other(busy())),
-            timeout => client.refresh(&refresh_token, timeout).await,
+            timeout => keeper.refresh(&refresh_token, timeout).await,
         };
         match outcome {
-            Ok(Grant { mut tokens, expires_at }) => {
+            Ok(mut grant) => {
                 // Providers that do not rotate send none. The ID token stays the one we verified.
-                tokens.refresh.get_or_insert(refresh_token);
-                tokens.id = id_token;
-                let grant = Grant { tokens, expires_at };
+                let refresh = grant.tokens.refresh.or(Some(refresh_token));
+                grant.tokens = Tokens { access: grant.tokens.access, refresh, ..old_tokens };
                 let renewed = Credential::new(old.id.clone(), &old.provider, &grant, &key)?;
-                self.save(old, lease, renewed, deadline).await
+                let saved = self.save(old, lease, renewed, deadline).await;
+                // A logout came in between, and could only revoke the token that we spent.
+                if saved.as_ref().is_err_and(|error| error.is(Code::NotSignedIn)) {
+                    keeper.revoke(&grant.tokens).await;
+                }
+                saved
             }
             Err(TokenError::InvalidGrant) => match table.commit([lease.delete()]).await? {
                 Written::Done => Err(not_signed_in()),

@@ -14,7 +14,9 @@ use url::Url;
 use crate::{
     auth,
     platform::{
+        events::OWN_SOURCE,
         evm::{Chain, ChainSettings},
+        http::Origins,
         settings::{Invalid, Named, SafeUrl, check_each, ensure},
         text,
     },
@@ -25,6 +27,7 @@ use crate::{
 /// A configuration in which every value, and every reference between sections, has been checked.
 pub struct Config {
     pub(crate) public_url: Option<SafeUrl>,
+    pub(crate) origins: Origins,
     pub(crate) auth: auth::Settings,
     pub(crate) webhooks: Named<webhook::Source>,
     pub(crate) campaigns: Named<Campaign>,
@@ -35,8 +38,12 @@ pub struct Config {
 #[serde(default, deny_unknown_fields)]
 struct File {
     public_url: Option<SafeUrl>,
+    cors_origins: Vec<SafeUrl>,
     providers: Named<auth::ProviderSettings>,
     sessions: auth::SessionSettings,
+    upstreams: Named<auth::Upstream>,
+    authorizer: Option<auth::AuthorizerSettings>,
+    metabase: Option<auth::Metabase>,
     chains: Named<ChainSettings>,
     webhooks: Named<webhook::Source>,
     campaigns: Named<CampaignSettings>,
@@ -76,6 +83,11 @@ impl Config {
         self.public_url.as_deref()
     }
 
+    /// A verifier of one provider's access tokens. It needs no table, secret or AWS credentials.
+    pub fn into_verifier(self, provider: &str) -> Result<auth::TokenVerifier, crate::Error> {
+        auth::TokenVerifier::new(self.auth, provider)
+    }
+
     /// A fault comes with the offset of its cause.
     fn parse(text: &str) -> Result<Self, (Option<usize>, String)> {
         let start = |error: &toml::de::Error| error.span().map(|span| span.start);
@@ -92,7 +104,11 @@ impl Config {
     }
 
     fn check(file: File) -> Result<Self, Invalid> {
-        let File { public_url, providers, sessions, chains, webhooks, campaigns, x402 } = file;
+        let File { providers, sessions, upstreams, authorizer, metabase, .. } = file;
+        let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
+        let File { public_url, cors_origins, chains, webhooks, campaigns, x402, .. } = file;
+        let own_source = format!("webhooks.{OWN_SOURCE}");
+        ensure(!webhooks.contains_key(OWN_SOURCE), &own_source, "is the source of our own events")?;
         let bare =
             |url: &SafeUrl| (url.query(), url.fragment(), url.username()) == (None, None, "");
         ensure(
@@ -103,7 +119,8 @@ impl Config {
         let chains = check_each("chains", chains, |_, chain| Chain::new(chain).map(Arc::new))?;
         let x402 = x402.map(|settings| x402::Settings::new(settings, &chains)).transpose();
         Ok(Self {
-            auth: auth::Settings::new(public_url.as_ref(), providers, sessions)?,
+            origins: Origins::new(public_url.as_ref(), &cors_origins),
+            auth: auth::Settings::new(public_url.as_ref(), sign_in)?,
             campaigns: check_each("campaigns", campaigns, |name, it| {
                 Campaign::new(name, it, &chains)
             })?,

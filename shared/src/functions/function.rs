@@ -3,39 +3,51 @@
 use std::{process::ExitCode, time::Duration};
 
 use futures_util::future::BoxFuture;
-use http::header;
 use lambda_http::{LambdaEvent, lambda_runtime, service_fn};
-use serde_json::value::RawValue;
+use serde_json::{
+    Value,
+    value::{RawValue, to_raw_value},
+};
 use tracing::Instrument;
 
+use super::router::{self, Route};
 use crate::{
     App,
     platform::{
         clock::Time,
-        error::{Code, Result},
-        http::{Reply, Request, gateway},
-        telemetry, text,
+        error::{Error, Result},
+        http::gateway,
+        telemetry,
     },
 };
 
 /// Kept back from the invocation's time, to send a timeout of our own before Lambda sends its.
 const ANSWER_RESERVE: Duration = Duration::from_millis(250);
 
+/// Takes an event and the deadline for its answer.
+type EventHandler = for<'a> fn(&'a App, &'a RawValue, Time) -> BoxFuture<'a, Result<Value>>;
+
 /// One Lambda function.
 pub struct Function {
     name: &'static str,
     routes: &'static [Route],
-}
-
-pub(super) struct Route {
-    pub(super) method: &'static str,
-    pub(super) path: &'static str,
-    pub(super) handle: for<'a> fn(&'a App, &'a Request) -> BoxFuture<'a, Result<Reply>>,
+    preflights: bool,
+    /// For a function that no gateway route leads to.
+    on_event: Option<EventHandler>,
 }
 
 impl Function {
     pub(super) const fn http(name: &'static str, routes: &'static [Route]) -> Self {
-        Self { name, routes }
+        Self { name, routes, preflights: false, on_event: None }
+    }
+
+    pub(super) const fn events(name: &'static str, handler: EventHandler) -> Self {
+        Self { on_event: Some(handler), ..Self::http(name, &[]) }
+    }
+
+    /// Every function can answer a preflight, but a gateway sends one only where it has a route.
+    pub(super) const fn with_preflights(self) -> Self {
+        Self { preflights: true, ..self }
     }
 
     /// The name of its binary.
@@ -45,13 +57,13 @@ impl Function {
 
     /// The method and path of each route, as API Gateway writes them.
     pub fn routes(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
-        self.routes.iter().map(|route| (route.method, route.path))
+        let own = self.routes.iter().map(|route| (route.method, route.path));
+        own.chain(self.preflights.then_some(("OPTIONS", "/{path+}")))
     }
 
     /// Whether one of its routes has this path, under any method.
     pub fn serves(&self, path: &str) -> bool {
-        let mut request = Request { path: path.to_owned(), ..Request::default() };
-        self.routes.iter().any(|route| request.fits(route.path))
+        router::has_path(self.routes, path)
     }
 
     /// The whole of a binary's `main`. A bad configuration stops the cold start.
@@ -67,7 +79,7 @@ impl Function {
         }
     }
 
-    /// Answers one event within `time`. A refusal is an answer; only a foreign event is an error.
+    /// Answers one event within `time`. On a gateway's route, a refusal is an answer and not an error.
     pub async fn invoke(
         &self,
         app: &App,
@@ -75,62 +87,27 @@ impl Function {
         time: Duration,
     ) -> Result<Box<RawValue>> {
         let deadline = Time::now() + time - ANSWER_RESERVE;
-        gateway::answer(event, deadline, |request| self.route(app, request)).await
+        match self.on_event {
+            Some(handle) => {
+                to_raw_value(&handle(app, event, deadline).await?).map_err(Error::internal)
+            }
+            None => {
+                gateway::answer(event, deadline, |it| router::answer(self.routes, app, it)).await
+            }
+        }
     }
 
     async fn serve(&self) -> Result<(), lambda_http::Error> {
         let app = &App::from_env().await?;
-        lambda_runtime::run(service_fn(|event: LambdaEvent<Box<RawValue>>| async move {
+        lambda_runtime::run(service_fn(|event: LambdaEvent<Box<RawValue>>| {
             let span = tracing::info_span!("invocation", request_id = event.context.request_id);
             let time = Time::from_millis(event.context.deadline).remaining();
-            let answer = self.invoke(app, &event.payload, time).instrument(span).await;
-            answer.map_err(|error| error.to_string())
+            let invocation = async move {
+                let answer = self.invoke(app, &event.payload, time).await;
+                answer.inspect_err(Error::log).map_err(|error| error.to_string())
+            };
+            invocation.instrument(span)
         }))
         .await
-    }
-
-    async fn route(&self, app: &App, mut request: Request) -> Reply {
-        // A REST API behind a custom domain leaves its base path in.
-        if !self.serves(&request.path)
-            && let Some(path) = request.path.strip_prefix(&app.base_path)
-        {
-            request.path = path.to_owned();
-        }
-        let mut allowed = Vec::new();
-        for route in self.routes {
-            if !request.fits(route.path) {
-                continue;
-            }
-            if route.method == "ANY" || route.method == request.method {
-                return route.answer(app, &request).await;
-            }
-            allowed.push(route.method);
-        }
-        if allowed.is_empty() {
-            return Code::NotFound.with("there is no such route").into();
-        }
-        let detail = format!("this route takes {}", text::choices(&allowed));
-        Reply::from(Code::MethodNotAllowed.with(detail)).header(header::ALLOW, &allowed.join(", "))
-    }
-}
-
-impl Route {
-    async fn answer(&self, app: &App, request: &Request) -> Reply {
-        let started = Time::now();
-        let outcome =
-            tokio::time::timeout(request.deadline.remaining(), (self.handle)(app, request));
-        let outcome = outcome.await.unwrap_or_else(|_| {
-            Err(Code::Busy.with("the request ran out of time; try again shortly"))
-        });
-        let reply = outcome.unwrap_or_else(Reply::from);
-        // The pattern and not the path, which may hold a secret.
-        let (route, status) = (self.path, reply.status.as_u16());
-        tracing::info!(
-            route,
-            status,
-            ms = Time::now().millis().saturating_sub(started.millis()),
-            "answered"
-        );
-        reply
     }
 }

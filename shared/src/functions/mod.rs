@@ -4,9 +4,10 @@
 //! this list, and a test fails if they drift from it.
 
 mod function;
+mod router;
 
 pub use self::function::Function;
-use self::function::Route;
+use self::router::Route;
 
 /// `"METHOD" "/path" => area.handler`
 macro_rules! routes {
@@ -19,13 +20,16 @@ macro_rules! routes {
     };
 }
 
-/// Begins a sign-in.
+/// Begins a sign-in. Having the fewest rights, it also takes the gateway's CORS preflights.
 pub static AUTHORIZE: Function = Function::http(
     "authorize",
     routes! {
         "GET" "/oauth/authorize" => auth.authorize,
+        "GET" "/oauth/init" => auth.authorize,
+        "GET" "/metabase/init" => auth.metabase_init,
     },
-);
+)
+.with_preflights();
 
 /// Completes a sign-in.
 pub static CALLBACK: Function = Function::http(
@@ -35,14 +39,44 @@ pub static CALLBACK: Function = Function::http(
     },
 );
 
-/// Describes and renews a login.
+/// Describes, renews and ends a login.
 pub static REFRESH: Function = Function::http(
     "refresh",
     routes! {
         "GET" "/oauth/session" => auth.session,
         "POST" "/oauth/refresh" => auth.refresh,
+        "POST" "/oauth/logout" => auth.logout,
+        "POST" "/oauth/handoff" => auth.handoff,
     },
 );
+
+/// Calls upstreams with the caller's access token.
+pub static PROXY: Function = Function::http(
+    "proxy",
+    routes! {
+        "ANY" "/api/{upstream}" => auth.proxy,
+        "ANY" "/api/{upstream}/{path+}" => auth.proxy,
+    },
+);
+
+/// Signs people in and up through Cognito's own API.
+pub static COGNITO: Function = Function::http(
+    "cognito",
+    routes! {
+        "POST" "/user-password-auth" => auth.password_auth,
+        "POST" "/srp/init" => auth.srp_init,
+        "POST" "/srp/auth" => auth.answer_challenge,
+        "POST" "/challenge" => auth.answer_challenge,
+        "POST" "/sign-up" => auth.sign_up,
+        "POST" "/sign-up/resend" => auth.resend_code,
+        "GET" "/activate" => auth.activate,
+        "POST" "/user-registration" => auth.user_registration,
+    },
+);
+
+/// Guards other APIs, as an API Gateway Lambda authorizer.
+pub static AUTHORIZER: Function =
+    Function::events("authorizer", |app, event, _| Box::pin(app.auth.authorize_api(event)));
 
 /// Takes webhooks.
 pub static WEBHOOK: Function = Function::http(
@@ -70,5 +104,14 @@ pub static X402_VERIFY: Function = Function::http(
 );
 
 /// Every function. A binary that names this links them all.
-pub static ALL: &[&Function] =
-    &[&AUTHORIZE, &CALLBACK, &REFRESH, &WEBHOOK, &VOUCHER_SIGN, &X402_VERIFY];
+pub static ALL: &[&Function] = &[
+    &AUTHORIZE,
+    &CALLBACK,
+    &REFRESH,
+    &PROXY,
+    &COGNITO,
+    &AUTHORIZER,
+    &WEBHOOK,
+    &VOUCHER_SIGN,
+    &X402_VERIFY,
+];

@@ -17,13 +17,13 @@ use super::{
 const PREFIX: &str = "cs_";
 const ID_BYTES: usize = 6;
 
-/// One thing a key may do, written `campaign:NAME`. The name `*` stands for all of its kind.
+/// One thing a key may do, such as `campaign:NAME`. The name `*` stands for all of its kind.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Scope(String);
 
 impl Scope {
-    const KINDS: [&str; 1] = ["campaign"];
+    const KINDS: [&str; 2] = ["campaign", "upstream"];
 
     fn covers(&self, kind: &str, name: &str) -> bool {
         self.0.split_once(':').is_some_and(|own| own == (kind, name) || own == (kind, "*"))
@@ -79,6 +79,10 @@ pub(crate) struct Permit {
 }
 
 impl Presented {
+    pub(crate) fn is_offered(request: &Request) -> bool {
+        request.bearer().is_some_and(|token| token.starts_with(PREFIX))
+    }
+
     pub(crate) fn by(request: &Request) -> Result<Self> {
         let missing = || Code::BadApiKey.with("send an API key as `Authorization: Bearer cs_…`");
         request.bearer().and_then(Self::parse).ok_or_else(missing)

@@ -50,6 +50,13 @@ impl<T> Cached<T> {
         self.recheck_at(Time::now(), fetch).await
     }
 
+    /// Lets the next [`Cached::recheck`] through, however recent the last.
+    pub(crate) async fn distrust(&self) {
+        if let Some(entry) = self.entry.lock().await.as_mut() {
+            entry.tried_at = Time::default();
+        }
+    }
+
     async fn get_at(&self, now: Time, fetch: impl Future<Output = Result<T>>) -> Result<Arc<T>> {
         let mut slot = self.entry.lock().await;
         let usable = slot.as_ref().filter(|it| now.since(it.fetched_at) < self.life + OUTAGE_GRACE);

@@ -2,6 +2,7 @@
 //! and it may stand still while Lambda has an instance frozen.
 
 use std::{
+    fmt,
     ops::{Add, Sub},
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
@@ -51,6 +52,15 @@ impl Time {
 
     pub(crate) fn has_passed(self) -> bool {
         self <= Self::now()
+    }
+}
+
+impl fmt::Display for Time {
+    /// RFC 3339, to the second.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const END_OF_9999: u64 = 253_402_300_799;
+        let time = UNIX_EPOCH + Duration::from_secs(self.secs().min(END_OF_9999));
+        humantime::format_rfc3339_seconds(time).fmt(f)
     }
 }
 

@@ -1,9 +1,10 @@
-//! Events: things that happened elsewhere, each recorded once.
+//! Events, from senders or our own, each recorded once.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
+use serde_json::{Value, json};
 
 use super::{
     clock::Time,
@@ -16,6 +17,25 @@ pub(crate) const BODY_LIMIT: usize = 2 * 1024 * 1024;
 
 /// An item holds 400 KB, so a longer body continues in further items.
 const PART_SIZE: usize = 350 * 1024;
+
+/// The source of our own events.
+pub(crate) const OWN_SOURCE: &str = "countersign";
+const OWN_RETENTION: Duration = Duration::from_secs(30 * 86_400);
+
+/// The writes that record one of our own events. `subject` names what it is about: there is one
+/// event for each topic and subject.
+pub(crate) fn own(topic: &str, subject: &str, data: &Value) -> Vec<Write> {
+    let body =
+        json!({ "type": topic, "timestamp": Time::now().to_string(), "data": data }).to_string();
+    let event = NewEvent {
+        source: OWN_SOURCE,
+        delivery_id: &format!("{topic}:{subject}"),
+        topic: Some(topic),
+        content_type: Some("application/json"),
+        body: body.as_bytes(),
+    };
+    event.writes(OWN_RETENTION)
+}
 
 /// An event on its way into the table.
 pub(crate) struct NewEvent<'a> {

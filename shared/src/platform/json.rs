@@ -19,6 +19,19 @@ pub fn parse_object(bytes: &[u8]) -> Result<Map<String, Value>> {
     }
 }
 
+/// `object` with those of the members that have a value.
+pub(crate) fn extended<const N: usize>(
+    mut object: Value,
+    members: [(&str, Option<Value>); N],
+) -> Value {
+    if let Some(object) = object.as_object_mut() {
+        object.extend(
+            members.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))),
+        );
+    }
+    object
+}
+
 /// An object together with its place in the document.
 #[derive(Clone)]
 pub(crate) struct Reader<'a> {
@@ -51,6 +64,10 @@ impl<'a> Reader<'a> {
 
     pub(crate) fn text(&self, name: &str) -> Result<&'a str> {
         self.read(name, |value| value.as_str().ok_or("must be a string"))
+    }
+
+    pub(crate) fn optional_text(&self, name: &str) -> Result<Option<&'a str>> {
+        self.get(name).map(|_| self.text(name)).transpose()
     }
 
     pub(crate) fn object(&self, name: &str) -> Result<Self> {

@@ -51,20 +51,55 @@ impl<'a> Sealer<'a> {
             .ok_or_else(|| handle.unusable("has a key under 32 characters"))
     }
 
-    /// `None` if the value was altered, was sealed for another `place`, or its key is gone.
+    /// Opens a value from the table. `None` if it was altered, was sealed for another `place`, or its
+    /// key is gone. An unknown key is looked for afresh: another instance may just have got it.
     pub(crate) async fn open<T: DeserializeOwned>(
         &self,
         sealed: &Sealed,
         place: &str,
     ) -> Result<Option<T>> {
+        self.open_with(sealed, place, self.handle()?.reread()).await
+    }
+
+    /// The same for a value from a caller, who must not be able to make us fetch at will.
+    pub(crate) async fn open_presented<T: DeserializeOwned>(
+        &self,
+        sealed: &Sealed,
+        place: &str,
+    ) -> Result<Option<T>> {
+        self.open_with(sealed, place, self.handle()?.after_rotation()).await
+    }
+
+    /// Puts a new key first and keeps the others, so that even a login idle for many rotations
+    /// opens. Returns how many keys there are now.
+    pub(crate) async fn rotate(&self) -> Result<usize> {
+        let handle = self.handle()?;
+        let (current, previous) = handle.reread().await?;
+        let new = crypto::random_token();
+        let mut keys = vec![new.as_str()];
+        for key in
+            [&current].into_iter().chain(&previous).flat_map(|it| it.expose().split_whitespace())
+        {
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
+        }
+        handle.replace(&Zeroizing::new(keys.join("\n"))).await.map(|()| keys.len())
+    }
+
+    async fn open_with<T: DeserializeOwned>(
+        &self,
+        sealed: &Sealed,
+        place: &str,
+        newer: impl Future<Output = Result<(Secret, Option<Secret>)>>,
+    ) -> Result<Option<T>> {
         let Some((key_id, data)) = sealed.parts() else { return Ok(None) };
         let find = |secret: &Secret| {
             secret.expose().split_whitespace().map(SealingKey::derive).find(|key| key.id == key_id)
         };
-        let handle = self.handle()?;
-        let mut key = find(&handle.current().await?);
+        let mut key = find(&self.handle()?.current().await?);
         if key.is_none() {
-            let (current, previous) = handle.after_rotation().await?;
+            let (current, previous) = newer.await?;
             key = find(&current).or_else(|| find(&previous?));
         }
         Ok(key.and_then(|key| key.open(&data, place)))

@@ -24,6 +24,7 @@ const CACHE_LIFE: Duration = Duration::from_secs(60);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Auth,
+    Metabase,
     Webhook,
     Voucher,
     Rpc,
@@ -33,6 +34,7 @@ impl Purpose {
     fn folder(self) -> &'static str {
         match self {
             Self::Auth => "auth",
+            Self::Metabase => "metabase",
             Self::Webhook => "webhook",
             Self::Voucher => "voucher",
             Self::Rpc => "rpc",
@@ -91,6 +93,10 @@ impl Secrets {
     pub(crate) fn at(&self, id: String) -> Handle<'_> {
         Handle { secrets: self, id }
     }
+
+    fn client(&self) -> &Client {
+        self.client.get_or_init(|| Client::new(&self.aws))
+    }
 }
 
 /// One secret, not read yet.
@@ -114,6 +120,20 @@ impl Handle<'_> {
         let (current, previous) =
             tokio::try_join!(self.recheck(Stage::Current), self.recheck(Stage::Previous))?;
         Ok((current.ok_or_else(|| self.missing())?, previous))
+    }
+
+    /// As [`Handle::after_rotation`], but read now. Not for doubts that a stranger can raise.
+    pub(crate) async fn reread(&self) -> Result<(Secret, Option<Secret>)> {
+        for stage in [Stage::Current, Stage::Previous] {
+            self.version(stage).distrust().await;
+        }
+        self.after_rotation().await
+    }
+
+    /// Makes `text` the current version.
+    pub(crate) async fn replace(&self, text: &str) -> Result<()> {
+        let call = self.secrets.client().put_secret_value().secret_id(&self.id).secret_string(text);
+        call.send().await.map(drop).map_err(|error| unavailable().because(error))
     }
 
     /// The error for a secret that cannot be used. `fault` completes "the secret NAME …".
@@ -140,12 +160,12 @@ impl Handle<'_> {
     }
 
     async fn fetch(&self, stage: Stage) -> Result<Option<Secret>> {
-        let client = self.secrets.client.get_or_init(|| Client::new(&self.secrets.aws));
         let label = match stage {
             Stage::Current => "AWSCURRENT",
             Stage::Previous => "AWSPREVIOUS",
         };
-        let call = client.get_secret_value().secret_id(&self.id).version_stage(label);
+        let call =
+            self.secrets.client().get_secret_value().secret_id(&self.id).version_stage(label);
         match Box::pin(call.send()).await {
             Ok(found) => {
                 let created = found.created_date.and_then(|date| date.secs().try_into().ok());

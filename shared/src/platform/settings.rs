@@ -40,6 +40,10 @@ pub(crate) fn ensure(holds: bool, key: &str, fault: &str) -> Result<(), Invalid>
     if holds { Ok(()) } else { Err(Invalid::at(key, fault)) }
 }
 
+pub(crate) fn required<T>(setting: Option<T>, key: &str) -> Result<T, Invalid> {
+    setting.ok_or_else(|| Invalid::at(key, "is missing"))
+}
+
 /// Tables such as `[providers.NAME]`.
 pub(crate) type Named<T> = BTreeMap<Name, T>;
 
@@ -183,6 +187,19 @@ impl<'de> Deserialize<'de> for SecretName {
     // A derived message would repeat a secret that was pasted here by mistake.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Self::from_value(&toml::Value::deserialize(deserializer)?).map_err(D::Error::custom)
+    }
+}
+
+/// The name of an HTTP header.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Header(pub(crate) http::HeaderName);
+
+impl TryFrom<String> for Header {
+    type Error = &'static str;
+
+    fn try_from(name: String) -> Result<Self, Self::Error> {
+        name.try_into().map(Self).map_err(|_| "must be the name of an HTTP header")
     }
 }
 

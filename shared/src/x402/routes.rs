@@ -11,7 +11,7 @@ use super::{
 use crate::platform::{
     error::{Error, Result},
     http::{Reply, Request},
-    json::Reader,
+    json::{Reader, extended},
 };
 
 /// A request that cannot be judged, and the protocol's word for its fault.
@@ -66,10 +66,6 @@ fn read(request: &Request) -> Result<(Payment, Requirements), Unreadable> {
 }
 
 fn refusal(reason: &str, message: &str, payer: Option<&str>) -> Reply {
-    let mut verdict =
-        json!({ "isValid": false, "invalidReason": reason, "invalidMessage": message });
-    if let (Some(payer), Some(verdict)) = (payer, verdict.as_object_mut()) {
-        verdict.insert("payer".into(), payer.into());
-    }
-    Reply::json(&verdict)
+    let verdict = json!({ "isValid": false, "invalidReason": reason, "invalidMessage": message });
+    Reply::json(&extended(verdict, [("payer", payer.map(Value::from))]))
 }

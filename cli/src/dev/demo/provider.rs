@@ -13,7 +13,7 @@ use aws_lc_rs::{
 use axum::{
     Form, Json, Router,
     extract::{Query, State},
-    http::StatusCode,
+    http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
@@ -41,7 +41,8 @@ pub(super) fn router(provider: Arc<Provider>) -> Router {
         .route("/.well-known/openid-configuration", get(discovery))
         .route("/jwks", get(jwks))
         .route("/authorize", get(authorize))
-        .route("/token", post(token));
+        .route("/token", post(token))
+        .route("/me", get(me));
     Router::new().nest("/demo/provider", routes).with_state(provider)
 }
 
@@ -139,4 +140,16 @@ async fn token(State(provider): State<Arc<Provider>>, Form(form): Form<Params>) 
     provider
         .grant(&form)
         .map_or_else(|| refuse("invalid_grant"), |grant| Json(grant).into_response())
+}
+
+/// An API for the proxy to call.
+async fn me(
+    State(provider): State<Arc<Provider>>,
+    headers: HeaderMap,
+) -> Result<Json<Value>, StatusCode> {
+    let token =
+        headers.get(header::AUTHORIZATION).and_then(|it| it.to_str().ok()?.strip_prefix("Bearer "));
+    let claims =
+        token.and_then(|token| provider.open("api", token)).ok_or(StatusCode::UNAUTHORIZED)?;
+    Ok(Json(json!({ "hello": claims.get("sub") })))
 }

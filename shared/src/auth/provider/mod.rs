@@ -1,31 +1,42 @@
 //! An OAuth provider. What differs between kinds of provider is in one file per kind.
 
+mod cognito;
+mod cognito_api;
+mod endpoints;
+mod fetch;
 mod oidc;
+mod plain;
+mod riseact;
 mod token;
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use http::{Method, StatusCode, header};
-use oauth2::PkceCodeChallenge;
-use serde::de::DeserializeOwned;
 use url::Url;
 
-pub(crate) use self::token::{Grant, TokenClient, TokenError};
+pub(super) use self::{
+    cognito::Cognito,
+    cognito_api::{Challenge, CognitoApi, CognitoError, Step},
+    endpoints::Endpoints,
+    fetch::{fetch_json, provider_unavailable},
+    riseact::parse_organization,
+    token::{Grant, TokenClient, TokenError},
+};
 use super::{
-    jwt::{KeySet, Signed},
-    records::User,
+    jwt::{KeySet, Signed, bad_token},
+    records::{Tokens, User},
     settings::{ClientAuth, KindName, ProviderSettings},
 };
 use crate::platform::{
     Platform,
     cache::Cached,
-    error::{Code, Error, Result},
+    error::Result,
     http::Outbound,
+    json::Object,
+    secrets::{Purpose, Secret},
     settings::{Invalid, Name, SafeUrl, SecretName, Span, ensure},
 };
 
 const ENDPOINTS_LIFE: Duration = Duration::from_secs(3600);
-const DOCUMENT_LIMIT: usize = 256 * 1024;
 
 /// With the wait for a dead instance's lease and the save, one token call must fit a request.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(10);
@@ -47,170 +58,271 @@ pub(crate) struct Provider {
     pub(super) name: Name,
     /// The limit on one call to the token endpoint.
     pub(super) timeout: Duration,
+    pub(super) discard_refresh_token: bool,
     kind: Kind,
     client_id: String,
-    client_secret: SecretName,
+    client_secret: Option<SecretName>,
     client_auth: Option<ClientAuth>,
-    redirect_uri: Url,
+    /// `None` for a provider that has no sign-in page.
+    redirect_uri: Option<Url>,
     scopes: Vec<String>,
     authorize_params: BTreeMap<String, String>,
     default_token_lifetime: Duration,
+    configured: Endpoints,
     endpoints: Cached<Endpoints>,
     keys: KeySet,
 }
 
 enum Kind {
     Oidc(oidc::Oidc),
+    OAuth2(plain::OAuth2),
+    Cognito(Box<Cognito>),
+    Riseact(riseact::Riseact),
 }
 
-/// Where a provider is reached, and what it says of itself.
-#[derive(Clone)]
-pub(super) struct Endpoints {
-    issuer: String,
-    authorize: Url,
-    token: Url,
-    jwks: Url,
-    client_auth: ClientAuth,
-    /// Whether it promises `iss` on the callback (RFC 9207).
-    sends_iss: bool,
+/// Whom a grant is for.
+pub(super) struct Identity {
+    pub(super) user: User,
+    pub(super) organization: Option<String>,
+    /// All that the provider said of the person.
+    pub(super) claims: Object,
+}
+
+/// What a sign-in was begun with, and its result must match.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Expected<'a> {
+    pub(super) nonce: Option<&'a str>,
+    pub(super) organization: Option<&'a str>,
+}
+
+/// The way to renew and revoke one set of tokens, with all it needs already loaded.
+pub(super) enum Keeper<'a> {
+    OAuth(Box<TokenClient<'a>>),
+    /// With the user's name, for tokens from Cognito's own API.
+    Cognito(CognitoApi<'a>, String),
 }
 
 impl Provider {
     pub(super) fn new(
         name: &Name,
         mut settings: ProviderSettings,
-        public_url: &SafeUrl,
+        public_url: Option<&SafeUrl>,
     ) -> Result<Self, Invalid> {
         let kind = match settings.kind {
             KindName::Oidc => Kind::Oidc(oidc::Oidc::new(&mut settings)?),
+            KindName::OAuth2 => Kind::OAuth2(plain::OAuth2::new(&mut settings)?),
+            KindName::Cognito => Kind::Cognito(Box::new(Cognito::new(&mut settings)?)),
+            KindName::Riseact => Kind::Riseact(riseact::Riseact::new(&mut settings)?),
         };
-        let timeout = settings.timeout.unwrap_or(Span::secs(8)).0;
-        ensure(timeout <= LONGEST_TIMEOUT, "timeout", "must be at most 10s")?;
-        ensure(!settings.client_id.is_empty(), "client_id", "must not be empty")?;
-        if let Some(own) =
-            OWN_PARAMS.iter().find(|own| settings.authorize_params.contains_key(**own))
+        if let Some(key) = settings.left_over() {
+            return Err(Invalid::at(key, "is no setting of this kind of provider"));
+        }
+        if let Some(own) = OWN_PARAMS.iter().find(|it| settings.authorize_params.contains_key(**it))
         {
             return Err(Invalid::at(own, "is set by the service").within("authorize_params"));
         }
-        Ok(Self {
+        let timeout = settings.timeout.unwrap_or(Span::secs(8)).0;
+        ensure(timeout <= LONGEST_TIMEOUT, "timeout", "must be at most 10s")?;
+        ensure(!settings.client_id.is_empty(), "client_id", "must not be empty")?;
+
+        let (has_code_flow, needs_own_url) = match &kind {
+            Kind::Cognito(pool) => (pool.has_hosted_ui(), pool.sign_up.is_some()),
+            _ => (settings.client_secret.is_some(), false),
+        };
+        let has_own_url = public_url.is_some() || !(has_code_flow || needs_own_url);
+        ensure(has_own_url, "kind", "needs `public_url` at the top of the file")?;
+        let provider = Self {
             name: name.clone(),
             timeout,
+            discard_refresh_token: settings.discard_refresh_token,
             kind,
+            configured: Endpoints::configured(&settings),
             client_id: settings.client_id,
             client_secret: settings.client_secret,
             client_auth: settings.client_auth,
-            redirect_uri: public_url.with_path("/oauth/callback"),
+            redirect_uri: public_url
+                .filter(|_| has_code_flow)
+                .map(|it| it.with_path("/oauth/callback")),
             scopes: settings.scopes.unwrap_or_default(),
             authorize_params: settings.authorize_params,
             default_token_lifetime: settings.default_token_lifetime.unwrap_or(Span::secs(3600)).0,
             endpoints: Cached::living(ENDPOINTS_LIFE),
             keys: KeySet::new(),
-        })
+        };
+        ensure(has_code_flow || provider.takes_bearer_tokens(), "client_secret", "is missing")?;
+        Ok(provider)
+    }
+
+    pub(super) fn has_code_flow(&self) -> bool {
+        self.redirect_uri.is_some()
+    }
+
+    /// Whether its tokens belong to an organization, and are shared by everyone in it.
+    pub(super) fn has_organizations(&self) -> bool {
+        matches!(self.kind, Kind::Riseact(_))
+    }
+
+    pub(super) fn takes_bearer_tokens(&self) -> bool {
+        matches!(&self.kind, Kind::Cognito(_) | Kind::Oidc(oidc::Oidc { audience: Some(_), .. }))
+    }
+
+    pub(super) fn cognito(&self) -> Option<&Cognito> {
+        if let Kind::Cognito(pool) = &self.kind { Some(pool) } else { None }
+    }
+
+    /// The site that shows this provider's apps in a frame.
+    pub(super) fn frames_us(&self) -> Option<SafeUrl> {
+        SafeUrl::try_from(riseact::ADMIN.to_owned()).ok().filter(|_| self.has_organizations())
+    }
+
+    /// Whether an API's answer says that the access token is dead.
+    pub(super) fn rejects_token(&self, answer: &http::Response<Vec<u8>>) -> bool {
+        answer.status() == http::StatusCode::UNAUTHORIZED
+            || (self.has_organizations() && riseact::says_not_authenticated(answer.body()))
     }
 
     pub(super) async fn endpoints(&self, outbound: &Outbound) -> Result<Arc<Endpoints>> {
-        let Kind::Oidc(oidc) = &self.kind;
-        self.endpoints.get(oidc.discover(outbound)).await
+        let find = async {
+            let found = match &self.kind {
+                Kind::Oidc(oidc) => oidc.discover(outbound).await?,
+                Kind::Riseact(riseact) => riseact.discover(outbound).await?,
+                Kind::Cognito(pool) => pool.endpoints(),
+                Kind::OAuth2(plain) => plain.endpoints(),
+            };
+            Ok(self.configured.over(found))
+        };
+        self.endpoints.get(find).await
     }
 
-    /// Where the browser goes to sign in.
+    /// Where the browser goes to sign in. `flow` holds the parameters of this one sign-in.
     pub(super) fn authorize_url(
         &self,
         endpoints: &Endpoints,
-        state: &str,
-        nonce: &str,
-        challenge: &PkceCodeChallenge,
-    ) -> Url {
+        flow: &[(&str, &str)],
+    ) -> Result<Url> {
         let scope = self.scopes.join(" ");
         let own = [
             ("response_type", "code"),
             ("client_id", &self.client_id),
-            ("redirect_uri", self.redirect_uri.as_str()),
+            ("redirect_uri", self.redirect_uri.as_ref().map_or("", Url::as_str)),
             ("scope", &scope),
-            ("state", state),
-            ("nonce", nonce),
-            ("code_challenge", challenge.as_str()),
-            ("code_challenge_method", challenge.method().as_str()),
         ];
         let configured = self.authorize_params.iter().map(|(name, value)| (&**name, &**value));
-        let params = own.into_iter().chain(configured).filter(|(_, value)| !value.is_empty());
-        let mut url = endpoints.authorize.clone();
-        url.query_pairs_mut().extend_pairs(params);
-        url
+        let params = own.into_iter().chain(flow.iter().copied()).chain(configured);
+        let mut url = endpoints::required(&endpoints.authorize, "authorize_url")?.clone();
+        url.query_pairs_mut().extend_pairs(params.filter(|(_, value)| !value.is_empty()));
+        Ok(url)
     }
 
-    /// Loads what [`Provider::identify`] needs, so that an outage shows before the code is spent.
+    /// Where the browser goes to end the provider's own session, if it has such a page.
+    pub(super) fn logout_url(&self, endpoints: &Endpoints, then: &Url) -> Option<Url> {
+        let back = if self.cognito().is_some() { "logout_uri" } else { "post_logout_redirect_uri" };
+        let mut url = endpoints.logout.clone()?;
+        // No `id_token_hint`: that would put a token into a URL.
+        url.query_pairs_mut()
+            .append_pair("client_id", &self.client_id)
+            .append_pair(back, then.as_str());
+        Some(url)
+    }
+
+    /// Loads what [`Provider::identify`] needs, so that an outage shows before a code is spent.
     pub(super) async fn prepare_to_identify(&self, outbound: &Outbound) -> Result<()> {
-        self.keys.load(outbound, &self.endpoints(outbound).await?.jwks).await
+        let endpoints = self.endpoints(outbound).await?;
+        match (&self.kind, &endpoints.jwks) {
+            (Kind::Oidc(_) | Kind::Cognito(_), Some(url)) => self.keys.load(outbound, url).await,
+            _ => Ok(()),
+        }
     }
 
-    /// Who the tokens were granted for.
     pub(super) async fn identify(
         &self,
-        platform: &Platform,
-        grant: &Grant,
-        nonce: &str,
-    ) -> Result<User> {
-        oidc::identify(self, &platform.outbound, grant, nonce).await
+        outbound: &Outbound,
+        tokens: &Tokens,
+        expected: Expected<'_>,
+    ) -> Result<Identity> {
+        match &self.kind {
+            Kind::Oidc(_) => oidc::identify(self, outbound, tokens, expected.nonce).await,
+            Kind::Cognito(_) => cognito::identify(self, outbound, tokens, expected.nonce).await,
+            Kind::OAuth2(plain) => plain.identify(self, outbound, tokens).await,
+            Kind::Riseact(riseact) => riseact.identify(self, outbound, tokens, expected).await,
+        }
+    }
+
+    /// The claims of an access token that this provider issued for us.
+    pub(super) async fn verify_access(&self, outbound: &Outbound, token: &str) -> Result<Signed> {
+        let check = |claims: &Signed| match &self.kind {
+            Kind::Oidc(oidc) => oidc.check_access(&self.client_id, claims),
+            _ => cognito::check_access(&self.client_id, claims),
+        };
+        if !self.takes_bearer_tokens() {
+            return Err(bad_token("is from a provider whose tokens are not taken"));
+        }
+        let claims = self.verify(outbound, token).await?;
+        check(&claims).map(|()| claims)
+    }
+
+    /// Whether `issuer` is a name that this provider signs tokens with.
+    pub(super) fn is_issuer(&self, issuer: &str) -> bool {
+        match &self.kind {
+            Kind::Oidc(oidc) => oidc.issuer.as_written() == issuer,
+            Kind::Cognito(pool) => pool.is_issuer(issuer),
+            Kind::OAuth2(_) | Kind::Riseact(_) => false,
+        }
+    }
+
+    pub(super) async fn keeper<'a>(
+        &'a self,
+        platform: &'a Platform,
+        tokens: &Tokens,
+    ) -> Result<Keeper<'a>> {
+        Ok(match &tokens.cognito_user {
+            Some(user) => Keeper::Cognito(self.cognito_api(platform).await?, user.clone()),
+            None => Keeper::OAuth(Box::new(self.token_client(platform).await?)),
+        })
     }
 
     async fn verify(&self, outbound: &Outbound, token: &str) -> Result<Signed> {
         let endpoints = self.endpoints(outbound).await?;
-        self.keys.verify(outbound, &endpoints.jwks, &endpoints.issuer, token).await
+        let jwks = endpoints::required(&endpoints.jwks, "jwks_url")?;
+        let claims = self.keys.verify(outbound, jwks, token).await?;
+        if !claims.text("iss").is_some_and(|issuer| self.is_issuer(issuer)) {
+            return Err(bad_token("is from another issuer"));
+        }
+        Ok(claims)
+    }
+
+    async fn secret(&self, platform: &Platform) -> Result<Option<Secret>> {
+        let Some(name) = &self.client_secret else { return Ok(None) };
+        platform.secrets.named(Purpose::Auth, name).current().await.map(Some)
     }
 }
 
-impl Endpoints {
-    /// Guards against an answer from one provider being passed off as another's.
-    pub(super) fn check_iss(&self, iss: Option<&str>) -> Result<()> {
-        if iss.map_or(!self.sends_iss, |iss| iss == self.issuer) {
-            return Ok(());
+impl Keeper<'_> {
+    pub(super) async fn refresh(
+        &self,
+        token: &str,
+        timeout: Duration,
+    ) -> Result<Grant, TokenError> {
+        match self {
+            Self::OAuth(client) => client.refresh(token, timeout).await,
+            Self::Cognito(api, user) => api.refresh(user, token, timeout).await,
         }
-        Err(Code::SignInFailed.with("`iss` does not name the provider this sign-in began with"))
+    }
+
+    /// Whether the provider took the revocation. Our own record is gone either way, so a failure
+    /// is logged and not raised.
+    pub(super) async fn revoke(&self, tokens: &Tokens) -> bool {
+        let outcome = match self {
+            Self::OAuth(client) => client.revoke(tokens).await,
+            Self::Cognito(api, _) => api.revoke(tokens).await,
+        };
+        outcome.inspect_err(crate::Error::log).unwrap_or(false)
     }
 }
 
-/// Reads one of a provider's public documents, trying twice.
-pub(super) async fn fetch_json<T: DeserializeOwned>(
-    outbound: &Outbound,
-    url: &Url,
-    what: &str,
-) -> Result<T> {
-    let fetch = || async {
-        let call = outbound.call(Method::GET, url.clone(), DOCUMENT_LIMIT, |call| {
-            call.header(header::ACCEPT, "application/json").timeout(Duration::from_secs(3))
-        });
-        let response = call.await.map_err(provider_unavailable)?;
-        match response.status() {
-            StatusCode::OK => Ok(response.into_body()),
-            status => Err(refused_with(status, what)),
-        }
-    };
-    let body = match fetch().await {
-        Err(error) if error.is(Code::ProviderUnavailable) => fetch().await,
-        first => first,
-    };
-    serde_json::from_slice(&body?)
-        .map_err(|error| provider_failed(format!("its {what} is malformed")).because(error))
-}
-
-fn is_outage(status: StatusCode) -> bool {
-    status.is_server_error() || matches!(status.as_u16(), 408 | 429)
-}
-
-/// The error for a status that was not the expected one.
-fn refused_with(status: StatusCode, what: &str) -> Error {
-    let fault = format!("its {what} answered {status}");
-    if is_outage(status) { provider_unavailable(fault) } else { provider_failed(fault) }
-}
-
-pub(super) fn provider_unavailable(
-    cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,
-) -> Error {
-    let detail = "the sign-in provider did not answer; try again shortly";
-    Code::ProviderUnavailable.with(detail).because(cause)
-}
-
-fn provider_failed(fault: impl std::fmt::Display) -> Error {
-    Code::ProviderFailed.with(format!("the sign-in provider failed: {fault}"))
+impl Identity {
+    fn of_person(claims: Object) -> Result<Self> {
+        let user = User::from_claims(&claims).ok_or_else(|| bad_token("names no subject"))?;
+        Ok(Self { user, organization: None, claims })
+    }
 }

@@ -1,8 +1,9 @@
-//! The token endpoint (RFC 6749, sections 4.1.3 and 6).
+//! The token and revocation endpoints (RFC 6749 and RFC 7009).
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
+use http::{Method, header};
 use oauth2::{
     AccessToken, AsyncHttpClient, AuthType, AuthorizationCode, ClientId, ClientSecret,
     EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, PkceCodeVerifier, RedirectUrl,
@@ -14,18 +15,21 @@ use oauth2::{
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use url::form_urlencoded;
 
 use super::{
-    DOCUMENT_LIMIT, Provider, is_outage, provider_failed, provider_unavailable, refused_with,
+    Endpoints, Provider, endpoints,
+    fetch::{DOCUMENT_LIMIT, is_outage, provider_failed, refused_with},
+    provider_unavailable,
 };
 use crate::{
-    auth::{records::Tokens, settings::ClientAuth},
+    auth::{jwt::scope_list, records::Tokens, settings::ClientAuth},
     platform::{
         Platform,
         clock::Time,
         error::{Error, Result},
         http::Outbound,
-        secrets::Purpose,
+        secrets::Secret,
         text,
     },
 };
@@ -47,6 +51,8 @@ type Client<HasTokenUrl = EndpointSet> = oauth2::Client<
 pub(crate) struct Grant {
     pub(crate) tokens: Tokens,
     pub(crate) expires_at: Time,
+    /// As granted, which may be fewer than were asked for.
+    pub(crate) scopes: Vec<String>,
 }
 
 pub(crate) enum TokenError {
@@ -60,6 +66,9 @@ pub(crate) enum TokenError {
 pub(crate) struct TokenClient<'a> {
     provider: &'a Provider,
     outbound: &'a Outbound,
+    endpoints: Arc<Endpoints>,
+    secret: Option<Secret>,
+    auth: ClientAuth,
     client: Client,
 }
 
@@ -68,18 +77,30 @@ impl Provider {
         &'a self,
         platform: &'a Platform,
     ) -> Result<TokenClient<'a>> {
-        let secret = platform.secrets.named(Purpose::Auth, &self.client_secret);
+        let outbound = &platform.outbound;
         let (endpoints, secret) =
-            tokio::try_join!(self.endpoints(&platform.outbound), secret.current())?;
-        let client = Client::<EndpointNotSet>::new(ClientId::new(self.client_id.clone()))
-            .set_client_secret(ClientSecret::new(secret.expose().to_owned()))
-            .set_auth_type(match self.client_auth.unwrap_or(endpoints.client_auth) {
+            tokio::try_join!(self.endpoints(outbound), self.secret(platform))?;
+        let auth = self.client_auth.or(endpoints.client_auth).unwrap_or(ClientAuth::Basic);
+        let token_url = endpoints::required(&endpoints.token, "token_url")?.clone();
+        let mut client = Client::<EndpointNotSet>::new(ClientId::new(self.client_id.clone()))
+            .set_token_uri(TokenUrl::from_url(token_url))
+            .set_auth_type(match auth {
                 ClientAuth::Basic => AuthType::BasicAuth,
                 ClientAuth::Post => AuthType::RequestBody,
-            })
-            .set_redirect_uri(RedirectUrl::from_url(self.redirect_uri.clone()))
-            .set_token_uri(TokenUrl::from_url(endpoints.token.clone()));
-        Ok(TokenClient { provider: self, outbound: &platform.outbound, client })
+            });
+        if let Some(secret) = &secret {
+            client = client.set_client_secret(ClientSecret::new(secret.expose().to_owned()));
+        }
+        if let Some(url) = &self.redirect_uri {
+            client = client.set_redirect_uri(RedirectUrl::from_url(url.clone()));
+        }
+        Ok(TokenClient { provider: self, outbound, endpoints, secret, auth, client })
+    }
+
+    pub(super) fn grant(&self, mut tokens: Tokens, expires_in: Option<u64>) -> Grant {
+        tokens.refresh.take_if(|token| token.is_empty());
+        let life = expires_in.map_or(self.default_token_lifetime, Duration::from_secs);
+        Grant { tokens, expires_at: Time::now() + life, scopes: Vec::new() }
     }
 }
 
@@ -106,12 +127,53 @@ impl TokenClient<'_> {
         )
     }
 
+    /// RFC 7009. `false` if the provider has no such endpoint.
+    pub(super) async fn revoke(&self, tokens: &Tokens) -> Result<bool> {
+        let Some(url) = self.endpoints.revocation.clone() else { return Ok(false) };
+        let (kind, token) = match &tokens.refresh {
+            Some(token) => ("refresh_token", token),
+            None => ("access_token", &tokens.access),
+        };
+        let (id, secret) = (&self.provider.client_id, self.secret.as_ref().map(Secret::expose));
+        // The library's own call would refuse a provider on loopback.
+        let call = self.outbound.call(Method::POST, url, DOCUMENT_LIMIT, |mut call| {
+            let encode =
+                |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+            let mut form = form_urlencoded::Serializer::new(String::new());
+            form.append_pair("token", token).append_pair("token_type_hint", kind);
+            if let (ClientAuth::Basic, Some(secret)) = (self.auth, secret) {
+                call = call.basic_auth(encode(id), Some(encode(secret)));
+            } else {
+                form.append_pair("client_id", id)
+                    .extend_pairs(secret.map(|it| ("client_secret", it)));
+            }
+            call.header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
+                .body(form.finish())
+        });
+        match call.await.map_err(provider_unavailable)?.status() {
+            status if status.is_success() => Ok(true),
+            status => Err(refused_with(status, "revocation endpoint")),
+        }
+    }
+
     fn read(
         &self,
         outcome: Result<Answer, RequestTokenError<Error, BasicErrorResponse>>,
     ) -> Result<Grant, TokenError> {
         let fault = match outcome {
-            Ok(answer) => return Ok(answer.into_grant(self.provider.default_token_lifetime)),
+            Ok(answer) => {
+                let life = answer.expires_in().map(|life| life.as_secs());
+                let tokens = Tokens {
+                    access: answer.access_token.into_secret(),
+                    refresh: answer.refresh_token.map(RefreshToken::into_secret),
+                    id: answer.id_token,
+                    cognito_user: None,
+                };
+                // RFC 6749, section 5.1: no `scope` means all that was asked for.
+                let scopes =
+                    scope_list(&answer.scope).unwrap_or_else(|| self.provider.scopes.clone());
+                return Ok(Grant { scopes, ..self.provider.grant(tokens, life) });
+            }
             Err(RequestTokenError::Request(error)) => error,
             Err(RequestTokenError::ServerResponse(refusal)) => match refusal.error() {
                 BasicErrorResponseType::InvalidGrant => return Err(TokenError::InvalidGrant),
@@ -160,19 +222,8 @@ struct Answer {
     id_token: Option<String>,
     #[serde(default)]
     expires_in: Value,
-}
-
-impl Answer {
-    fn into_grant(self, default_lifetime: Duration) -> Grant {
-        let expires_at = Time::now() + self.expires_in().unwrap_or(default_lifetime);
-        let refresh = self.refresh_token.map(RefreshToken::into_secret);
-        let tokens = Tokens {
-            access: self.access_token.into_secret(),
-            refresh: refresh.filter(|token| !token.is_empty()),
-            id: self.id_token,
-        };
-        Grant { tokens, expires_at }
-    }
+    #[serde(default)]
+    scope: Value,
 }
 
 impl std::fmt::Debug for Answer {

@@ -1,5 +1,7 @@
 //! A provider's tokens, sealed, and the lease under which they are renewed.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -13,12 +15,16 @@ use crate::{
     },
 };
 
+const RENEW_AHEAD: Duration = Duration::from_secs(60);
+
 /// It has no `Debug`, so that it cannot reach a log.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Tokens {
     pub(crate) access: String,
     pub(crate) refresh: Option<String>,
     pub(crate) id: Option<String>,
+    /// Set for tokens from Cognito's own API, which renews them by the user's name.
+    pub(crate) cognito_user: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,6 +34,12 @@ pub(crate) struct Credential {
     tokens: Sealed,
     /// Of the access token.
     pub(crate) expires_at: Time,
+    /// A little before `expires_at`.
+    pub(crate) renew_at: Time,
+    /// Whether there is a refresh token.
+    pub(crate) renewable: bool,
+    /// The same for as long as the item exists without a break.
+    pub(crate) generation: String,
     /// Changes whenever the tokens do.
     pub(crate) revision: String,
     pub(crate) renewed_at: Time,
@@ -50,12 +62,20 @@ impl Credential {
         Key::new("credential", id)
     }
 
+    /// The id of an organization's one credential.
+    pub(crate) fn shared_id(provider: &str, organization: &str) -> String {
+        crypto::fingerprint(&["organization", provider, organization])
+    }
+
     pub(crate) fn new(id: String, provider: &str, grant: &Grant, key: &SealingKey) -> Result<Self> {
         Ok(Self {
             tokens: key.seal(&grant.tokens, &Self::key(&id).to_string())?,
             id,
             provider: provider.to_owned(),
             expires_at: grant.expires_at,
+            renew_at: grant.expires_at - RENEW_AHEAD.min(grant.expires_at.remaining() / 4),
+            renewable: grant.tokens.refresh.is_some(),
+            generation: crypto::random_id(),
             revision: crypto::random_id(),
             renewed_at: Time::default(),
             failed_at: Time::default(),
@@ -72,8 +92,21 @@ impl Credential {
         })
     }
 
-    pub(crate) fn create(&self, until: Time) -> Write {
-        Write::create(Self::key(&self.id), self).expires(until)
+    pub(crate) fn create(&self) -> Write {
+        Write::create(Self::key(&self.id), self)
+    }
+
+    /// Takes the place of `earlier`, whose logins stay alive and whose lease is void.
+    pub(crate) fn succeed(&mut self, earlier: &Self) -> Write {
+        self.generation.clone_from(&earlier.generation);
+        let write = Write::put(Self::key(&self.id), self);
+        write.only_if("#generation = :generation").with("generation", &self.generation)
+    }
+
+    /// Refused if the tokens have changed since this copy was read.
+    pub(crate) fn delete(&self) -> Write {
+        let write = Write::delete(Self::key(&self.id));
+        write.only_if("#revision = :revision").with("revision", &self.revision)
     }
 
     /// Refused if anything happened since this copy was read, so the holder's token is the newest.
@@ -96,6 +129,7 @@ impl Lease {
         self.release()
             .set("tokens", &renewed.tokens)
             .set("expires_at", renewed.expires_at)
+            .set("renew_at", renewed.renew_at)
             .set("revision", &renewed.revision)
             .set("renewed_at", Time::now())
     }

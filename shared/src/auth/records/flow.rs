@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use oauth2::PkceCodeVerifier;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
@@ -14,10 +15,27 @@ use crate::platform::{
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Flow {
     pub(crate) provider: String,
+    pub(crate) organization: Option<String>,
+    pub(crate) goal: Goal,
     pub(crate) nonce: String,
-    pub(crate) return_to: Url,
-    #[serde(default)]
+    /// The hash of the cookie that was given to the browser which began.
+    browser: String,
+    salt: String,
     pub(crate) spent: bool,
+}
+
+/// What the callback does once it knows the person.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub(crate) enum Goal {
+    Login {
+        return_to: Url,
+        /// Binds the sign-in to a page whose cookies may be blocked.
+        handoff_challenge: Option<String>,
+    },
+    Metabase {
+        return_to: Option<String>,
+    },
 }
 
 impl Record for Flow {}
@@ -25,17 +43,38 @@ impl Record for Flow {}
 impl Flow {
     pub(crate) const LIFE: Duration = Duration::from_secs(600);
 
-    /// The verifier is in a cookie and nowhere else, so only the browser that began can find it.
-    pub(crate) fn key(state: &str, verifier: &str) -> Key {
-        Key::new("flow", crypto::fingerprint(&[state, verifier]))
+    pub(crate) fn new(
+        provider: &str,
+        organization: Option<String>,
+        goal: Goal,
+        cookie: &str,
+    ) -> Self {
+        Self {
+            provider: provider.to_owned(),
+            organization,
+            goal,
+            nonce: crypto::random_token(),
+            browser: crypto::fingerprint(&[cookie]),
+            salt: crypto::random_token(),
+            spent: false,
+        }
     }
 
-    pub(crate) fn begin(&self, key: Key) -> Write {
-        Write::create(key, self).expires(Time::now() + Self::LIFE)
+    pub(crate) fn key(state: &str) -> Key {
+        Key::new("flow", crypto::fingerprint(&[state]))
     }
 
-    /// A mark and not a delete: a delete's retry could not tell whose delete it had been.
-    pub(crate) fn spend(key: Key) -> Write {
-        Write::update::<Self>(key).set("spent", true).only_if("#spent = :no").with("no", false)
+    pub(crate) fn began_with(&self, cookie: &str) -> bool {
+        crypto::same(&self.browser, crypto::fingerprint(&[cookie]))
+    }
+
+    /// The salt is only in the table and the state only in URLs, so neither alone gives it away.
+    pub(crate) fn verifier(&self, state: &str) -> PkceCodeVerifier {
+        let mac = crypto::hmac_sha256(self.salt.as_bytes(), &[state.as_bytes()]);
+        PkceCodeVerifier::new(crypto::base64url(mac))
+    }
+
+    pub(crate) fn begin(&self, state: &str) -> Write {
+        Write::create(Self::key(state), self).expires(Time::now() + Self::LIFE)
     }
 }

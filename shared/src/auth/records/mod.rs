@@ -2,10 +2,14 @@
 
 mod credential;
 mod flow;
+mod handoff;
+mod installation;
 mod login;
 
 pub(crate) use self::{
     credential::{Credential, Lease, Tokens},
-    flow::Flow,
+    flow::{Flow, Goal},
+    handoff::Handoff,
+    installation::Installation,
     login::{Login, LoginToken, User},
 };

@@ -1,27 +1,32 @@
 //! `GET /oauth/callback`: turns the provider's code into a login.
 
-use oauth2::PkceCodeVerifier;
+use url::Url;
 
 use crate::{
-    auth::{Auth, provider::TokenError, records::Flow},
+    auth::{
+        Auth,
+        provider::{Expected, TokenError},
+        records::{Flow, Goal, Handoff},
+        settings::SameSite,
+        sign_in::Admitted,
+    },
     platform::{
+        crypto,
         error::{Code, Error, Result},
-        http::{Reply, Request},
+        http::{Reply, Request, page},
+        table::Write,
         text,
     },
 };
 
 impl Auth {
     pub(crate) async fn callback(&self, request: &Request) -> Result<Reply> {
-        let Self { platform, settings } = self;
+        let Self { platform, settings, .. } = self;
         let state = request.required_query("state")?;
-        let verifier = settings.cookies.flow_of(request, &state).ok_or_else(|| {
-            Code::BadState.with("this browser did not begin this sign-in, or blocks its cookie")
-        })?;
-        let flow_key = Flow::key(&state, &verifier);
-        let flow = platform.table.get::<Flow>(&flow_key).await?;
+        let flow = platform.table.get::<Flow>(&Flow::key(&state)).await?;
         let flow = flow.filter(|flow| !flow.spent).ok_or_else(stale)?;
-        let provider = self.provider(Some(&flow.provider))?;
+        let handoff_challenge = self.bind_to_browser(request, &flow, &state)?;
+        let provider = self.provider(&flow.provider)?;
 
         // Until the state is spent, an outage is cured by reloading the page.
         let sealer = platform.sealer();
@@ -33,23 +38,74 @@ impl Auth {
         )?;
         endpoints.check_iss(request.query("iss")?.as_deref())?;
         let code = code_in(request)?;
-        if !platform.table.commit([Flow::spend(flow_key)]).await?.is_done() {
+        if !platform.table.commit([Write::spend::<Flow>(Flow::key(&state))]).await?.is_done() {
             return Err(stale());
         }
 
-        let grant = match client.exchange(code, PkceCodeVerifier::new(verifier)).await {
-            Ok(grant) => grant,
-            Err(TokenError::Other(error)) => return Err(error),
-            Err(TokenError::InvalidGrant) => {
-                return Err(Code::SignInFailed.with("the provider refused the code; sign in again"));
+        let grant =
+            client.exchange(code, flow.verifier(&state)).await.map_err(|error| match error {
+                TokenError::InvalidGrant => {
+                    Code::SignInFailed.with("the provider refused the code; sign in again")
+                }
+                TokenError::Other(error) => error,
+            })?;
+        let expected =
+            Expected { nonce: Some(&flow.nonce), organization: flow.organization.as_deref() };
+        let identity = provider.identify(&platform.outbound, &grant.tokens, expected).await?;
+        let reply = match &flow.goal {
+            Goal::Metabase { return_to } => {
+                self.enter_metabase(&identity, return_to.as_deref()).await?
+            }
+            Goal::Login { return_to, .. } => {
+                let admitted = Admitted { provider, identity, grant, sealing_key: &sealing_key };
+                self.land(request, admitted, return_to.clone(), handoff_challenge).await?
             }
         };
-        let user = provider.identify(platform, &grant, &flow.nonce).await?;
-        let session = self.open_session(request, provider, user, &grant, &sealing_key).await?;
-        Ok(Reply::redirect(&flow.return_to).cookies([
-            settings.cookies.set_session(session.token.expose(), settings.sessions.lifetime.0),
-            settings.cookies.end_flow(&state),
-        ]))
+        Ok(reply.cookies([settings.cookies.end_flow(&state)]))
+    }
+
+    /// `None` if the flow's cookie came back. Without it, the login can only be collected by the
+    /// page that knows the secret behind the returned challenge.
+    fn bind_to_browser<'a>(
+        &self,
+        request: &Request,
+        flow: &'a Flow,
+        state: &str,
+    ) -> Result<Option<&'a str>> {
+        match (self.settings.cookies.flow_of(request, state), &flow.goal) {
+            (Some(cookie), _) if flow.began_with(&cookie) => Ok(None),
+            (None, Goal::Login { handoff_challenge: Some(challenge), .. }) => Ok(Some(challenge)),
+            _ => Err(Code::BadState.with(
+                "this sign-in was begun in another browser, or this one blocks the site's cookies",
+            )),
+        }
+    }
+
+    async fn land(
+        &self,
+        request: &Request,
+        admitted: Admitted<'_>,
+        mut return_to: Url,
+        handoff_challenge: Option<&str>,
+    ) -> Result<Reply> {
+        let sealing_key = admitted.sealing_key;
+        let session = self.open_session(request, admitted).await?;
+        if let Some(challenge) = handoff_challenge {
+            let code = crypto::random_token();
+            let handoff =
+                Handoff::create(Handoff::key(&code, challenge), &session.token, sealing_key)?;
+            self.platform.table.apply([handoff]).await?;
+            // A fragment reaches no server, and the code is nothing without the page's secret.
+            return_to.set_fragment(Some(&format!("handoff={code}")));
+            return Ok(Reply::redirect(&return_to));
+        }
+        // A redirect would still count as coming from the provider's site, and go without a
+        // `Strict` cookie.
+        let reply = match self.settings.cookies.same_site {
+            SameSite::Strict => page::onward(&return_to),
+            SameSite::Lax | SameSite::None => Reply::redirect(&return_to),
+        };
+        Ok(reply.cookies([self.session_cookie(&session)]))
     }
 }
 

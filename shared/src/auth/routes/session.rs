@@ -3,10 +3,13 @@
 use serde_json::{Value, json};
 
 use crate::{
-    auth::{Auth, session::Session},
+    auth::{Auth, records::Handoff, session::Session},
     platform::{
-        error::Result,
+        crypto,
+        error::{Code, Result},
         http::{Reply, Request},
+        json::{self, Reader},
+        table::Write,
     },
 };
 
@@ -25,13 +28,52 @@ impl Auth {
         }
         Ok(Reply::json(&describe(&session)))
     }
+
+    /// `POST /oauth/logout`. The page must then visit `logout_url`, or the provider's own session
+    /// would sign the person straight back in.
+    pub(crate) async fn logout(&self, request: &Request) -> Result<Reply> {
+        let Session { login, credential, .. } = self.authenticate(request).await?;
+        let provider = self.provider(&login.provider)?;
+        let revoked = self.end_login(&login, Some(credential)).await?;
+        let after = self.settings.sessions.after_logout.as_ref().map(|url| url.to_url());
+        let after = after.or_else(|| self.own_url("/").ok());
+        // The login is gone; an outage of discovery must not make it seem otherwise.
+        let endpoints =
+            provider.endpoints(&self.platform.outbound).await.inspect_err(crate::Error::log);
+        let at_provider = endpoints
+            .ok()
+            .zip(after.as_ref())
+            .and_then(|(it, after)| provider.logout_url(&it, after));
+        let reply =
+            Reply::json(&json!({ "logout_url": at_provider.or(after), "revoked": revoked }));
+        Ok(reply.cookies([self.settings.cookies.end_session()]))
+    }
+
+    /// `POST /oauth/handoff`: trades the code from the callback, once, for a bearer token.
+    pub(crate) async fn handoff(&self, request: &Request) -> Result<Reply> {
+        let body = request.json()?;
+        let body = Reader::new(&body);
+        let challenge = crypto::base64url(crypto::sha256(body.text("verifier")?.as_bytes()));
+        let key = Handoff::key(body.text("code")?, &challenge);
+        let gone =
+            || Code::BadState.with("the hand-off has expired, was used, or is another page's");
+        let table = &self.platform.table;
+        let handoff = table.get::<Handoff>(&key).await?.ok_or_else(gone)?;
+        let token = handoff.token(&key, &self.platform.sealer()).await?.ok_or_else(gone)?;
+        let session = self.load_session(token).await?;
+        if !table.commit([Write::spend::<Handoff>(key)]).await?.is_done() {
+            return Err(gone());
+        }
+        let token = [("token", Some(session.token.expose_as_bearer().into()))];
+        Ok(Reply::json(&json::extended(describe(&session), token)))
+    }
 }
 
-fn describe(Session { token, login, credential }: &Session) -> Value {
+pub(super) fn describe(Session { token, login, credential }: &Session) -> Value {
     json!({
         "user": login.user,
         "provider": login.provider,
-        "organization": null,
+        "organization": login.organization,
         "csrf_token": token.csrf_token(),
         "expires_at": credential.expires_at.secs(),
         "login_expires_at": login.ends_at.secs(),

@@ -15,6 +15,7 @@ pub(crate) use self::{
     chain::{Chain, ChainSettings},
     rpc::{Answer, Query},
 };
+use super::json::extended;
 
 /// A transaction for a wallet to sign.
 #[derive(Debug, Clone)]
@@ -42,10 +43,7 @@ impl Transaction {
     /// `value` is in decimal, like every other amount we give.
     pub(crate) fn to_json(&self, chain_id: u64) -> Value {
         let (to, value) = (self.to.to_string(), self.value.to_string());
-        let mut json = json!({ "chainId": chain_id, "to": to, "data": self.data, "value": value });
-        if let (Some(from), Some(json)) = (self.from, json.as_object_mut()) {
-            json.insert("from".into(), from.to_string().into());
-        }
-        json
+        let json = json!({ "chainId": chain_id, "to": to, "data": self.data, "value": value });
+        extended(json, [("from", self.from.map(|from| from.to_string().into()))])
     }
 }

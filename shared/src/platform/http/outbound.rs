@@ -22,6 +22,12 @@ pub(crate) enum CallError {
     TooLarge(usize),
 }
 
+impl CallError {
+    pub(crate) fn is_timeout(&self) -> bool {
+        matches!(self, Self::Transport(error) if error.is_timeout())
+    }
+}
+
 impl From<reqwest::Error> for CallError {
     fn from(error: reqwest::Error) -> Self {
         Self::Transport(error.without_url())

@@ -79,11 +79,22 @@ impl IntoResponse for Reply {
     // The stock conversion goes by the content type and replaces bytes that do not fit it.
     fn into_response(self) -> Pin<Box<dyn Future<Output = Response<Body>> + Send>> {
         let mut response = Response::new(match String::from_utf8(self.body) {
-            Ok(text) => Body::Text(text),
+            Ok(text) if fits_as_text(&text) => Body::Text(text),
+            Ok(text) => Body::Binary(text.into_bytes()),
             Err(binary) => Body::Binary(binary.into_bytes()),
         });
         *response.status_mut() = self.status;
         *response.headers_mut() = self.headers;
         Box::pin(ready(response))
     }
+}
+
+/// Escaped for JSON, text can outgrow Lambda's 6 MB where its base64 would not.
+fn fits_as_text(text: &str) -> bool {
+    let escaped = text.bytes().map(|byte| match byte {
+        b'"' | b'\\' | b'\n' | b'\r' | b'\t' => 2,
+        ..0x20 => 6,
+        _ => 1,
+    });
+    text.len() < 1_000_000 || escaped.sum::<usize>() < 6_000_000
 }

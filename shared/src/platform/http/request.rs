@@ -42,7 +42,9 @@ impl Request {
             let segment;
             (segment, rest) = tail.split_at(end);
             match greedy.or(name) {
-                Some(name) if !segment.is_empty() => params.push((name, segment.to_owned())),
+                Some(name) if greedy.is_some() || !segment.is_empty() => {
+                    params.push((name, segment.to_owned()))
+                }
                 None if segment == expected => {}
                 _ => return false,
             }
@@ -78,6 +80,14 @@ impl Request {
     pub(crate) fn bearer(&self) -> Option<&str> {
         let (scheme, token) = self.header("authorization")?.split_once(' ')?;
         scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+    }
+
+    /// Whether a browser will show the answer to a person, as opposed to handing it to a script.
+    pub(crate) fn is_page_load(&self) -> bool {
+        let accepts_html = self.header("accept").is_some_and(|it| it.starts_with("text/html"));
+        // Some scripts' HTTP clients say `cors` here whatever they are told.
+        let by_script = self.header("sec-fetch-dest") == Some("empty");
+        self.method == Method::GET && accepts_html && !by_script
     }
 
     /// Oldest first, as browsers send them. Another application's malformed cookie is passed over.

@@ -77,6 +77,9 @@ impl Table {
     }
 
     async fn commit_all(&self, writes: Vec<Write>) -> Result<Written> {
+        if writes.is_empty() {
+            return Ok(Written::Done);
+        }
         let id = crypto::random_id();
         let keys: Vec<Key> = writes.iter().map(|write| write.key.clone()).collect();
         let requests = writes.into_iter().map(|write| write.into_request(&self.name, &id));

@@ -2,6 +2,7 @@
 
 mod commit;
 mod item;
+mod list;
 mod read;
 mod write;
 
@@ -13,6 +14,7 @@ use aws_sdk_dynamodb::Client;
 pub(crate) use self::{
     commit::{Refusals, Written},
     item::{Items, Key, Record},
+    list::Index,
     write::Write,
 };
 use super::error::{Code, Error};

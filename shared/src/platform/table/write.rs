@@ -8,7 +8,7 @@ use aws_sdk_dynamodb::types::{
 };
 use serde::Serialize;
 
-use super::{Key, Record, item::Attributes};
+use super::{Index, Key, Record, item::Attributes};
 use crate::platform::{
     clock::Time,
     error::{Error, Result},
@@ -64,6 +64,11 @@ impl Write {
         Self::new(key, Action::Delete)
     }
 
+    /// Sets `spent`, once. A mark and not a delete: a delete's retry could not tell whose it was.
+    pub(crate) fn spend<R: Record>(key: Key) -> Self {
+        Self::update::<R>(key).set("spent", true).only_if("#spent = :no").with("no", false)
+    }
+
     pub(crate) fn set(mut self, name: &str, value: impl Serialize) -> Self {
         let value = self.encode(value);
         self.set.insert(name.to_owned(), value);
@@ -88,6 +93,11 @@ impl Write {
 
     pub(crate) fn expires(self, at: Time) -> Self {
         self.set("ttl", at.millis().div_ceil(1000))
+    }
+
+    /// Enters the item in a list of one of the indexes.
+    pub(crate) fn listed(self, index: Index, list: String, at: Time) -> Self {
+        self.set(index.name(), list).set("listed_at", at)
     }
 
     pub(crate) fn only_if(mut self, condition: impl Into<String>) -> Self {

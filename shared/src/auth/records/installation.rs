@@ -1,0 +1,23 @@
+//! The mark that an organization has signed in before. It outlives the organization's tokens.
+
+use serde::{Deserialize, Serialize};
+
+use crate::platform::{
+    clock::Time,
+    table::{Key, Record},
+};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Installation {
+    pub(crate) provider: String,
+    pub(crate) organization: String,
+    pub(crate) installed_at: Time,
+}
+
+impl Record for Installation {}
+
+impl Installation {
+    pub(crate) fn key(credential_id: &str) -> Key {
+        Key::new("installation", credential_id)
+    }
+}
