@@ -129,6 +129,7 @@ Resources:
     Properties:
       Events:
         Callback: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /oauth/callback } }
+        OwnCallback: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/oauth/callback/{provider}" } }
       Policies:
         - Statement:
             - Effect: Allow

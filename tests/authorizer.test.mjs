@@ -21,6 +21,7 @@ before(async () => {
       ${pool.config('app')}\n${otherPool.config('admin')}
       [authorizer]
       providers = ["main", "app"]
+      require_live_token = true
       paths."/reports" = { providers = ["main"], scopes = ["reports:read"] }
       paths."/admin" = { providers = ["admin"], groups = ["staff"] }
       paths."/same" = { providers = ["same"] }`,
@@ -70,6 +71,10 @@ test('a cookie passes, needs its CSRF token to write, and stops at logout', asyn
     [await allowed({}, { path: '/reports' }), await allowed({}, { path: '/admin' })],
     [false, false],
   );
+  await stack.alter('credential', { expires_at: { N: '1' } });
+  assert.equal(await allowed({}), false);
+  ok(await browser.post('/oauth/refresh'));
+  assert.equal(await allowed({}), true);
   ok(await browser.post('/oauth/logout'));
   assert.equal(await allowed({}), false);
 });
@@ -90,6 +95,7 @@ test("a path's rule asks for its scopes and groups, in every spelling of the pat
   for (const path of ['/ADMIN/x', '/%61dmin', '//admin', '/orders/../admin', '/admin;a=b'])
     assert.equal(await passes(access(), path), false, path);
   assert.equal(await passes(access(), '/administration'), true);
+  assert.equal(await passes(admin(['staff']), '/ADMIN'), false, 'nor does a spelling escape the top rule');
 });
 
 test('a REST API gets a policy, or exactly "Unauthorized"', async () => {

@@ -320,6 +320,8 @@ describe('with a pool that checks every proof and hash', () => {
       await browser.call('/srp/auth', { json: await srpProof('fresh@example.org', 'temporary') }),
     );
     assertProblem(await answer(first, { NEW_PASSWORD: 'short' }), 400, 'bad_field', /policy/);
+    const grab = { NEW_PASSWORD: PASSWORD, 'userAttributes.custom:role': 'admin' };
+    assertProblem(await answer(first, grab), 400, 'bad_field', /not asked for/);
     const second = ok(await answer(first, { NEW_PASSWORD: PASSWORD }));
     assertProblem(
       await answer(second, { SOFTWARE_TOKEN_MFA_CODE: '000000' }),

@@ -144,8 +144,8 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'x402-verify.json': [200, /isValid\\":true/],
     'x402-supported.json': [200, /base-sepolia/],
   };
-  // The demo has no Cognito pool and no frame. The tests of those send these events.
-  const elsewhere = /^(cognito|metabase|handoff)/;
+  // These need settings that the demo lacks. The tests of those send these events.
+  const elsewhere = /^(cognito|metabase|handoff|callback-own)/;
   for (const { file, text } of eventFiles.filter(({ file }) => !elsewhere.test(file))) {
     test(`events/${file}`, async () => {
       const owner = functions.find(({ routes }) => routes.includes(JSON.parse(text).routeKey));

@@ -111,6 +111,11 @@ describe('passing a request on', () => {
     assert.equal(api.requests.length, 1);
   });
 
+  test('a header that is not ASCII comes back encoded', async () => {
+    api.answer = () => ({ headers: { 'content-disposition': 'attachment; filename="caf\xe9"' } });
+    assert.match((await (await signIn()).call('/api/core/file')).headers.get('content-disposition'), /caf%E9"$/);
+  });
+
   test("no path leaves the upstream's own", async () => {
     const headers = { cookie: (await signIn()).cookies().join('; ') };
     for (const path of [
@@ -286,6 +291,11 @@ describe('logout', () => {
     assert.equal(ok(await browser.post('/oauth/logout')).revoked, true);
     assert.deepEqual([browser.cookies(), await oidc.provider.RefreshToken.find(token)], [[], undefined]);
     assertProblem(await stack.call('/oauth/session', { headers: { cookie } }), 401, 'not_signed_in');
+  });
+
+  test("of a login that has ended still leads to the provider's logout", async () => {
+    const answer = await stack.call('/oauth/logout?provider=main', { method: 'POST' });
+    assert.ok(answer.status === 401 && answer.json.logout_url.startsWith(`${oidc.url}/session/end`));
   });
 
   test('holds even if the provider is down', async () => {

@@ -18,6 +18,7 @@ before(async () => {
   [oidc, fake] = await Promise.all([startOidc(stack.url), startFaultyProvider()]);
   await stack.deploy({
     config: `${oidc.config('main')}\n${fake.config('faulty')}
+      ${fake.config('own', 'own_callback = true')}
       [sessions]
       return_to = ["https://shop.example.org/account"]`,
     secrets: { ...oidc.secrets, ...fake.secrets },
@@ -238,4 +239,17 @@ test('a person who declines is told so', async () => {
   callback.searchParams.delete('code');
   callback.searchParams.set('error', 'access_denied');
   await assertRefused(browser, callback, 403, 'sign_in_denied');
+});
+
+test("a provider's own callback takes its answers, and no other callback does", async () => {
+  const browser = stack.browser();
+  const [shared, own] = [await browser.beginSignIn(faulty), await stack.browser().beginSignIn({ provider: 'own' })];
+  assert.equal(own.pathname, '/oauth/callback/own');
+  await assertRefused(browser, own.pathname + shared.search, 400, 'sign_in_failed');
+
+  const other = stack.browser();
+  const { search } = await other.beginSignIn({ provider: 'own' });
+  await assertRefused(other, shared.pathname + search, 400, 'sign_in_failed');
+  const values = { CALLBACK_QUERY: search.slice(1), FLOW_COOKIE: other.cookies()[0] };
+  assert.equal((await stack.sendSaved('callback-own', values)).status, 302);
 });

@@ -72,7 +72,7 @@ export class Browser {
   /** Follows redirects until one leads to our callback, and returns that URL unvisited. */
   async beginSignIn(query = {}, path = '/oauth/authorize') {
     let url = new URL(`${path}?${new URLSearchParams(query)}`, this.base);
-    while (url.pathname !== '/oauth/callback') {
+    while (!url.pathname.startsWith('/oauth/callback')) {
       const answer = await this.call(url);
       assert.ok(answer.location, `${url.pathname} answered ${answer.status} ${answer.text}`);
       url = new URL(answer.location, url);

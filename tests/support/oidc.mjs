@@ -23,7 +23,6 @@ export async function startOidc(stackUrl, { accessTokenSecs = 3600, host } = {})
     jwks: { keys: [await exportJWK(privateKey)] },
     cookies: { keys: ['a test key'] },
     claims: { email: ['email', 'email_verified'] },
-    conformIdTokenClaims: false,
     findAccount: (ctx, sub) => ({
       accountId: sub,
       claims: () => ({ sub, email: `${sub}@example.org`, email_verified: true }),

@@ -99,12 +99,15 @@ impl Auth {
         let table = &self.platform.table;
         // If a renewal gets in first, it is the new refresh token that must be revoked.
         while let Some(current) = credential {
-            match table.commit([with, &[current.delete()]].concat()).await? {
-                Written::Done => return Ok(self.revoke(&current).await),
-                Written::Refused(mut refusals) => {
-                    credential = refusals.blocker(&Credential::key(&current.id))?;
+            if let Written::Refused(mut refusals) = table.commit([with, &[current.delete()]].concat()).await? {
+                credential = refusals.blocker(&Credential::key(&current.id))?;
+                if credential.is_some() {
+                    continue;
                 }
+                // It is gone, perhaps by our own delete whose reply was lost.
+                table.apply(with).await?;
             }
+            return Ok(self.revoke(&current).await);
         }
         table.apply(with).await.map(|()| false)
     }

@@ -29,6 +29,8 @@ pub(crate) struct ProviderSettings {
     pub(super) default_token_lifetime: Option<Span>,
     #[serde(default)]
     pub(super) discard_refresh_token: bool,
+    #[serde(default)]
+    pub(super) own_callback: bool,
 
     // These win over what the kind finds by itself.
     pub(super) authorize_url: Option<SafeUrl>,
@@ -207,8 +209,8 @@ impl Settings {
             ensure(caller.takes_bearer_tokens(), &key, "needs an `audience` to check tokens by")?;
             ensure(caller.name != *name, &key, "must be another pool, or any user could call it")?;
         }
-        for name in self.authorizer.iter().flat_map(AuthorizerSettings::providers) {
-            refer(providers, "authorizer", name)?;
+        if let Some(authorizer) = &self.authorizer {
+            authorizer.check(providers).map_err(|invalid| invalid.within("authorizer"))?;
         }
         if let Some(metabase) = &self.metabase {
             let provider = refer(providers, "metabase.provider", &metabase.provider)?;

@@ -13,7 +13,6 @@ use crate::platform::{
     clock::{Backoff, Time},
     error::{Code, Result},
     events,
-    http::Request,
     sealing::SealingKey,
     table::Write,
 };
@@ -28,11 +27,7 @@ pub(super) struct Admitted<'a> {
 
 impl Auth {
     /// Stores a new login, in place of the one that the browser had.
-    pub(super) async fn open_session(
-        &self,
-        request: &Request,
-        admitted: Admitted<'_>,
-    ) -> Result<Session> {
+    pub(super) async fn open_session(&self, admitted: Admitted<'_>, replaced: Option<LoginToken>, deadline: Time) -> Result<Session> {
         let Admitted { provider, identity, mut grant, sealing_key } = admitted;
         let Identity { user, organization, .. } = identity;
         grant.tokens.refresh.take_if(|_| provider.discard_refresh_token);
@@ -54,7 +49,7 @@ impl Auth {
         };
 
         // Only two first logins of one organization can make this go round again.
-        let mut backoff = Backoff::until(request.deadline);
+        let mut backoff = Backoff::until(deadline);
         loop {
             let mut writes = match &login.organization {
                 Some(organization) => self.share(&mut credential, organization).await?,
@@ -62,7 +57,7 @@ impl Auth {
             };
             login.generation.clone_from(&credential.generation);
             writes.push(login.create());
-            if let Some(old) = self.cookie_of(request) {
+            if let Some(old) = &replaced {
                 // A personal credential has its login's id; a shared one is not touched by this.
                 let id = old.login_id();
                 writes.extend([Login::key(&id), Credential::key(&id)].map(Write::delete));

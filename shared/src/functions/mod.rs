@@ -36,6 +36,7 @@ pub static CALLBACK: Function = Function::http(
     "callback",
     routes! {
         "GET" "/oauth/callback" => auth.callback,
+        "GET" "/oauth/callback/{provider}" => auth.callback,
     },
 );
 

@@ -29,7 +29,7 @@ use super::{
 use crate::platform::{
     Platform,
     cache::Cached,
-    error::Result,
+    error::{Code, Result},
     http::Outbound,
     json::Object,
     secrets::{Purpose, Secret},
@@ -59,6 +59,8 @@ pub(crate) struct Provider {
     /// The limit on one call to the token endpoint.
     pub(super) timeout: Duration,
     pub(super) discard_refresh_token: bool,
+    /// Whether its callback has a path of its own, which tells its answers from others' without `iss`.
+    pub(super) own_callback: bool,
     kind: Kind,
     client_id: String,
     client_secret: Option<SecretName>,
@@ -131,10 +133,13 @@ impl Provider {
         };
         let has_own_url = public_url.is_some() || !(has_code_flow || needs_own_url);
         ensure(has_own_url, "kind", "needs `public_url` at the top of the file")?;
+        let own_path = settings.own_callback.then(|| format!("/{name}")).unwrap_or_default();
+        let callback = format!("/oauth/callback{own_path}");
         let provider = Self {
             name: name.clone(),
             timeout,
             discard_refresh_token: settings.discard_refresh_token,
+            own_callback: settings.own_callback,
             kind,
             configured: Endpoints::configured(&settings),
             client_id: settings.client_id,
@@ -142,7 +147,7 @@ impl Provider {
             client_auth: settings.client_auth,
             redirect_uri: public_url
                 .filter(|_| has_code_flow)
-                .map(|it| it.with_path("/oauth/callback")),
+                .map(|it| it.with_path(&callback)),
             scopes: settings.scopes.unwrap_or_default(),
             authorize_params: settings.authorize_params,
             default_token_lifetime: settings.default_token_lifetime.unwrap_or(Span::secs(3600)).0,
@@ -289,6 +294,16 @@ impl Provider {
             return Err(bad_token("is from another issuer"));
         }
         Ok(claims)
+    }
+
+    /// Empty if the provider has no such endpoint, or keeps it from us.
+    async fn user_info(&self, outbound: &Outbound, tokens: &Tokens) -> Result<Object> {
+        let endpoints = self.endpoints(outbound).await?;
+        let Some(url) = &endpoints.userinfo else { return Ok(Object::new()) };
+        match fetch_json(outbound, url, Some(&tokens.access), "user info").await {
+            Err(error) if error.is(Code::ProviderFailed) => Ok(Object::new()),
+            other => other,
+        }
     }
 
     async fn secret(&self, platform: &Platform) -> Result<Option<Secret>> {

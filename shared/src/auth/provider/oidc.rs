@@ -68,9 +68,24 @@ pub(super) async fn identify(
     tokens: &Tokens,
     nonce: Option<&str>,
 ) -> Result<Identity> {
-    let claims = verify_id_token(provider, outbound, tokens).await?;
-    check_nonce(&claims, nonce)?;
-    Identity::of_person(claims.0)
+    let signed = verify_id_token(provider, outbound, tokens).await?;
+    check_nonce(&signed, nonce)?;
+    let Signed(mut claims) = signed;
+    // Section 5.4 lets a provider keep what a scope asks for out of the ID token.
+    let lacks = |scope, claim| provider.scopes.iter().any(|it| it == scope) && !claims.contains_key(claim);
+    if lacks("email", "email") || lacks("profile", "name") || lacks("groups", "groups") {
+        let mut more = provider.user_info(outbound, tokens).await?;
+        if more.get("sub") == claims.get("sub") {
+            // An address and its being verified must come from the same answer.
+            if claims.contains_key("email") {
+                more.shift_remove("email_verified");
+            } else {
+                claims.shift_remove("email_verified");
+            }
+            claims = more.into_iter().chain(claims).collect();
+        }
+    }
+    Identity::of_person(claims)
 }
 
 /// OpenID Connect Core, section 3.1.3.7, but for the nonce.

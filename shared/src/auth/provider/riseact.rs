@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{
     Endpoints, Expected, Identity, Provider,
     fetch::{DOCUMENT_LIMIT, provider_failed, read_json},
-    fetch_json, provider_unavailable,
+    provider_unavailable,
 };
 use crate::{
     auth::{
@@ -17,7 +17,6 @@ use crate::{
     platform::{
         error::{Code, Error, Result},
         http::Outbound,
-        json::Object,
         settings::{Invalid, SafeUrl},
     },
 };
@@ -61,7 +60,7 @@ impl Riseact {
     ) -> Result<Identity> {
         let (organization, claims) = tokio::try_join!(
             self.organization_of(outbound, tokens),
-            user_info(provider, outbound, tokens),
+            provider.user_info(outbound, tokens),
         )?;
         if expected.organization != Some(organization.as_str()) {
             let detail = "the account that signed in belongs to another organization";
@@ -83,16 +82,6 @@ impl Riseact {
         let domain =
             domain.ok_or_else(|| provider_failed("it named no organization for the token"))?;
         Ok(domain.to_ascii_lowercase())
-    }
-}
-
-/// Empty if Riseact does not tell an app who the person is.
-async fn user_info(provider: &Provider, outbound: &Outbound, tokens: &Tokens) -> Result<Object> {
-    let endpoints = provider.endpoints(outbound).await?;
-    let Some(url) = &endpoints.userinfo else { return Ok(Object::new()) };
-    match fetch_json(outbound, url, Some(&tokens.access), "user info").await {
-        Err(error) if error.is(Code::ProviderFailed) => Ok(Object::new()),
-        other => other,
     }
 }
 

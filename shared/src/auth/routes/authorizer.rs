@@ -6,10 +6,11 @@ use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
 use crate::{
-    auth::{Auth, bearer::require_scopes, records::LoginToken},
+    auth::{Auth, Principal, bearer::require_scopes, provider::Provider, records::LoginToken, session::Session},
     platform::{
         error::{Code, Result},
         http::{Request, authorizer::Question, forward},
+ json::extended, settings::{Invalid, Named, ensure, refer}, text,
     },
 };
 
@@ -21,6 +22,9 @@ pub(crate) struct AuthorizerSettings {
     scopes: Vec<String>,
     #[serde(default)]
     groups: Vec<String>,
+    /// Refuses a login whose access token has expired, so that the provider keeps having a say.
+    #[serde(default)]
+    require_live_token: bool,
     /// Rules for parts of the API, in place of the one above.
     #[serde(default)]
     paths: BTreeMap<String, Rule>,
@@ -38,17 +42,33 @@ struct Rule {
     groups: Vec<String>,
 }
 
+/// Providers, scopes and groups.
+type Demands<'a> = [&'a [String]; 3];
+
 impl AuthorizerSettings {
-    pub(in crate::auth) fn providers(&self) -> impl Iterator<Item = &String> {
-        self.providers.iter().chain(self.paths.values().flat_map(|rule| &rule.providers))
+    pub(in crate::auth) fn check(&self, providers: &Named<Provider>) -> Result<(), Invalid> {
+        for (path, rule) in &self.paths {
+            // A pattern would match nothing, and leave its routes to the top rule.
+            let plain = path.starts_with('/') && !path.contains(['*', '{', '%', ';']) && forward::segments(path).is_ok();
+            ensure(plain, "paths", &format!("has {}, which is no plain path", text::quoted(path)))?;
+            rule.providers.iter().try_for_each(|name| refer(providers, "paths", name).map(drop))?;
+        }
+        self.providers.iter().try_for_each(|name| refer(providers, "providers", name).map(drop))
     }
 
-    /// The providers, scopes and groups of the longest rule that covers the path. Paths are compared
-    /// as loosely as any backend might read them, so that no spelling escapes its rule.
-    fn rule(&self, path: &str) -> Result<[&[String]; 3]> {
-        let segments = |path: &str| -> Result<Vec<String>> {
-            Ok(forward::segments(path)?.iter().map(|segment| segment.to_lowercase()).collect())
-        };
+    /// The rule for the path as it is spelled, and the one for it as the most lenient backend would
+    /// read it. Both must pass, so that no spelling gets a weaker rule.
+    fn rules(&self, path: &str) -> Result<[Demands<'_>; 2]> {
+        fn literal(path: &str) -> Result<Vec<String>> {
+            Ok(path.split('/').filter(|name| !name.is_empty()).map(str::to_owned).collect())
+        }
+        fn lenient(path: &str) -> Result<Vec<String>> {
+            Ok(forward::segments(path)?.iter().map(|name| name.to_lowercase()).collect())
+        }
+        Ok([self.longest(path, literal)?, self.longest(path, lenient)?])
+    }
+
+    fn longest(&self, path: &str, segments: fn(&str) -> Result<Vec<String>>) -> Result<Demands<'_>> {
         let path = segments(path)?;
         let covering = self.paths.iter().filter_map(|(prefix, rule)| {
             let prefix = segments(prefix).ok()?;
@@ -71,41 +91,35 @@ impl Auth {
     /// The context for the user's function. Every value is a scalar, as a REST API requires.
     async fn principal(&self, request: &Request) -> Result<Value> {
         let unset = || Code::Misconfigured.with("`[authorizer]` is not configured");
-        let [providers, scopes, required_groups] =
-            self.settings.authorizer.as_ref().ok_or_else(unset)?.rule(&request.path)?;
+        let settings = self.settings.authorizer.as_ref().ok_or_else(unset)?;
+        let rules = settings.rules(&request.path)?;
         let jwt = request.bearer().filter(|bearer| LoginToken::from_bearer(bearer).is_none());
-        let (groups, context) = if let Some(token) = jwt {
-            let principal = self.verify_bearer(providers, token, scopes).await?;
-            let context = json!({
-                "via": "jwt",
-                "sub": principal.sub,
-                "provider": principal.provider,
-                "scope": principal.scopes.join(" "),
-                "groups": json!(principal.groups).to_string(),
-            });
-            (principal.groups, context)
+        let (provider, scopes, groups, particulars) = if let Some(token) = jwt {
+            let [[providers, ..], _] = rules;
+            let Principal { provider, sub, scopes, groups, .. } = self.verify_bearer(providers, token, &[]).await?;
+            (provider, scopes, groups, json!({ "via": "jwt", "sub": sub }))
         } else {
-            let login = self.authenticate(request).await?.login;
-            if !providers.contains(&login.provider) {
-                return Err(Code::OutOfScope.with("the login is with another provider"));
+            let Session { login, credential, .. } = self.authenticate(request).await?;
+            if settings.require_live_token && credential.expires_at.has_passed() {
+                return Err(Code::NotSignedIn.with("the access token has expired; call /oauth/refresh"));
             }
-            require_scopes(&login.scopes, scopes)?;
-            let context = json!({
+            let particulars = json!({
                 "via": "login",
-                "scope": login.scopes.join(" "),
                 "sub": login.user.sub,
-                "provider": login.provider,
                 "organization": login.organization.unwrap_or_default(),
                 "email": login.user.email.unwrap_or_default(),
                 "email_verified": login.user.email_verified,
-                "groups": json!(login.user.groups).to_string(),
             });
-            (login.user.groups, context)
+            (login.provider, login.scopes, login.user.groups, particulars)
         };
-        if required_groups.is_empty() || groups.iter().any(|group| required_groups.contains(group))
-        {
-            return Ok(context);
+        for [providers, required_scopes, required_groups] in rules {
+            require_scopes(&scopes, required_scopes)?;
+            let in_group = required_groups.is_empty() || groups.iter().any(|it| required_groups.contains(it));
+            if !providers.contains(&provider) || !in_group {
+                return Err(Code::OutOfScope.with("the caller is not of the provider or group required"));
+            }
         }
-        Err(Code::OutOfScope.with("the caller is in none of the required groups"))
+        let common = [("provider", provider), ("scope", scopes.join(" ")), ("groups", json!(groups).to_string())];
+        Ok(extended(particulars, common.map(|(name, text)| (name, Some(text.into())))))
     }
 }

@@ -28,6 +28,10 @@ impl Auth {
         let handoff_challenge = self.bind_to_browser(request, &flow, &state)?;
         let provider = self.provider(&flow.provider)?;
 
+        if request.param("provider") != if provider.own_callback { &*provider.name } else { "" } {
+            return Err(Code::SignInFailed.with("this is the callback of another provider"));
+        }
+
         // Until the state is spent, an outage is cured by reloading the page.
         let sealer = platform.sealer();
         let (client, sealing_key, endpoints, ()) = tokio::try_join!(
@@ -89,7 +93,9 @@ impl Auth {
         handoff_challenge: Option<&str>,
     ) -> Result<Reply> {
         let sealing_key = admitted.sealing_key;
-        let session = self.open_session(request, admitted).await?;
+        // Anyone can send a browser to a hand-off's callback, so that must not end its login.
+        let replaced = self.cookie_of(request).filter(|_| handoff_challenge.is_none());
+        let session = self.open_session(admitted, replaced, request.deadline).await?;
         if let Some(challenge) = handoff_challenge {
             let code = crypto::random_token();
             let handoff =

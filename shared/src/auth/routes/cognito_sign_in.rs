@@ -33,6 +33,8 @@ struct Pending {
     user: String,
     session: Option<String>,
     secret_block: Option<String>,
+    /// The only attributes that the answer may set.
+    required_attributes: Vec<String>,
     expires_at: Time,
 }
 
@@ -59,8 +61,11 @@ impl Auth {
         let pending = pending.filter(|pending| !pending.expires_at.has_passed());
         let pending = pending
             .ok_or_else(|| Code::BadState.with("the challenge has expired; sign in again"))?;
-        responses
-            .extend(pending.secret_block.map(|it| ("PASSWORD_CLAIM_SECRET_BLOCK".to_owned(), it)));
+        let unasked = |key: &&String| key.starts_with("userAttributes.") && !pending.required_attributes.contains(key);
+        if let Some(key) = responses.keys().find(unasked) {
+            return Err(Error::bad_field(key, "was not asked for by the challenge"));
+        }
+        responses.extend(pending.secret_block.map(|it| ("PASSWORD_CLAIM_SECRET_BLOCK".to_owned(), it)));
 
         let provider = self.provider(&pending.provider)?;
         let api = provider.cognito_api(&self.platform).await?;
@@ -126,6 +131,7 @@ impl Auth {
                     user: parameters.get("USER_ID_FOR_SRP").map_or(user, String::as_str).to_owned(),
                     session,
                     secret_block: parameters.get("SECRET_BLOCK").cloned(),
+                    required_attributes: parameters.get("requiredAttributes").and_then(|list| serde_json::from_str(list).ok()).unwrap_or_default(),
                     expires_at: Time::now() + CHALLENGE_LIFE,
                 };
                 let session = sealing_key.seal(&pending, CHALLENGE_PLACE)?;
@@ -141,9 +147,8 @@ impl Auth {
                 grant.scopes = access.scopes();
                 grant.tokens.cognito_user =
                     Some(access.text("username").unwrap_or(user).to_owned());
-                let session = self
-                    .open_session(request, Admitted { provider, identity, grant, sealing_key })
-                    .await?;
+                let admitted = Admitted { provider, identity, grant, sealing_key };
+ let session = self.open_session(admitted, self.cookie_of(request), request.deadline).await?;
                 Ok(Reply::json(&describe(&session)).cookies([self.session_cookie(&session)]))
             }
         }

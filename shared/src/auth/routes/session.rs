@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    auth::{Auth, records::Handoff, session::Session},
+    auth::{Auth, provider::Provider, records::Handoff, session::Session},
     platform::{
         crypto,
         error::{Code, Result},
@@ -32,21 +32,29 @@ impl Auth {
     /// `POST /oauth/logout`. The page must then visit `logout_url`, or the provider's own session
     /// would sign the person straight back in.
     pub(crate) async fn logout(&self, request: &Request) -> Result<Reply> {
-        let Session { login, credential, .. } = self.authenticate(request).await?;
-        let provider = self.provider(&login.provider)?;
+        let Session { login, credential, .. } = match self.authenticate(request).await {
+            // Our login may have ended while the provider's session lives on.
+            Err(error) if error.is(Code::NotSignedIn) => {
+                let provider = self.choose_provider(request.query("provider")?.as_deref(), |_| true);
+                return Err(error.member("logout_url", self.logout_url(provider.ok()).await));
+            }
+            session => session?,
+        };
         let revoked = self.end_login(&login, Some(credential)).await?;
-        let after = self.settings.sessions.after_logout.as_ref().map(|url| url.to_url());
-        let after = after.or_else(|| self.own_url("/").ok());
-        // The login is gone; an outage of discovery must not make it seem otherwise.
-        let endpoints =
-            provider.endpoints(&self.platform.outbound).await.inspect_err(crate::Error::log);
-        let at_provider = endpoints
-            .ok()
-            .zip(after.as_ref())
-            .and_then(|(it, after)| provider.logout_url(&it, after));
-        let reply =
-            Reply::json(&json!({ "logout_url": at_provider.or(after), "revoked": revoked }));
+        let logout_url = self.logout_url(self.provider(&login.provider).ok()).await;
+        let reply = Reply::json(&json!({ "logout_url": logout_url, "revoked": revoked }));
         Ok(reply.cookies([self.settings.cookies.end_session()]))
+    }
+
+    /// It cannot fail: the login is gone, and an outage of discovery must not make it seem otherwise.
+    async fn logout_url(&self, provider: Option<&Provider>) -> Option<String> {
+        let after = self.settings.sessions.after_logout.as_ref().map(|url| url.to_url());
+        let after = after.or_else(|| self.own_url("/").ok())?;
+        let at_provider = async {
+            let endpoints = provider?.endpoints(&self.platform.outbound).await;
+            provider?.logout_url(&*endpoints.inspect_err(crate::Error::log).ok()?, &after)
+        };
+        Some(at_provider.await.unwrap_or_else(|| after.clone()).into())
     }
 
     /// `POST /oauth/handoff`: trades the code from the callback, once, for a bearer token.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderName, Method, Response, header};
-use percent_encoding::percent_decode_str;
+use percent_encoding::{CONTROLS, percent_decode_str, percent_encode};
 use reqwest::RequestBuilder;
 use url::Url;
 
@@ -185,7 +185,9 @@ fn listed(headers: &HeaderMap, built_in: &[&'static str], extra: &[Header]) -> H
     let names = names.chain(extra.iter().map(|name| name.0.clone()));
     let present = names.filter(|name| headers.contains_key(name)).filter_map(|name| {
         let values: Vec<_> = headers.get_all(&name).iter().map(|value| value.as_bytes()).collect();
-        Some((name, values.join(b", ".as_slice()).try_into().ok()?))
+        // Lambda's answer is JSON, and the runtime takes only ASCII in its headers.
+        let text = percent_encode(&values.join(b", ".as_slice()), CONTROLS).to_string();
+        Some((name, text.try_into().ok()?))
     });
     present.collect()
 }
