@@ -311,6 +311,35 @@ Resources:
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/voucher/*
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
 
+  VoucherRead:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: voucher-read } }
+    Properties:
+      Events:
+        ByWallet: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /vouchers } }
+        ByCampaign: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/vouchers/{campaign}" } }
+        One: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/vouchers/{campaign}/{id}" } }
+        Round: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/merkle/{name}" } }
+        Proofs: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/merkle/{name}/{account}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "round#*", "merkle#*"]
+            - Effect: Allow
+              Action: [dynamodb:Query]
+              Resource: !Sub ${Table.Arn}/index/*
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["voucher#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
   X402Verify:
     Type: AWS::Serverless::Function
     Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: x402-verify } }

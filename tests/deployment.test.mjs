@@ -17,6 +17,7 @@ import {
 } from './support/process.mjs';
 import { STACK, allows, functions, routeOf, template } from './support/template.mjs';
 
+const VISITOR = '0x70997970C51812dc3A010C7d01b50e0d17dc79C8';
 const venv = (program) => join(root, '.venv/bin', program);
 const eventFiles = readdirSync(join(root, 'events')).map((file) => ({
   file,
@@ -123,6 +124,12 @@ describe("under AWS's Lambda emulator, against the demo", () => {
       CALLBACK_QUERY: (await starting.beginSignIn()).search.slice(1),
       FLOW_COOKIE: starting.cookies()[0],
       SESSION_COOKIE: signedIn.cookies()[0],
+      VOUCHER_ID: (
+        await call(`${dev.url}/vouchers/members`, {
+          json: { to: [VISITOR] },
+          headers: { authorization: `Bearer ${dev.api_key}` },
+        })
+      ).json.id,
       CSRF_TOKEN: signedIn.session.csrf_token,
     };
     return text.replace(/[A-Z]+_[A-Z]+/g, (word) => values[word] ?? word);
@@ -141,11 +148,14 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'authorizer.json': [undefined, /"isAuthorized":true/],
     'webhook.json': [200, /evt_/],
     'voucher-sign.json': [200, /signature/],
+    'voucher-read.json': [200, /vch_/],
+    'voucher-read-wallet.json': [200, /vch_/],
+    'voucher-read-one.json': [200, /issued/],
     'x402-verify.json': [200, /isValid\\":true/],
     'x402-supported.json': [200, /base-sepolia/],
   };
   // These need settings that the demo lacks. The tests of those send these events.
-  const elsewhere = /^(cognito|metabase|handoff|callback-own)/;
+  const elsewhere = /^(merkle|cognito|metabase|handoff|callback-own)/;
   for (const { file, text } of eventFiles.filter(({ file }) => !elsewhere.test(file))) {
     test(`events/${file}`, async () => {
       const owner = functions.find(({ routes }) => routes.includes(JSON.parse(text).routeKey));

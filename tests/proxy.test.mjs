@@ -113,7 +113,10 @@ describe('passing a request on', () => {
 
   test('a header that is not ASCII comes back encoded', async () => {
     api.answer = () => ({ headers: { 'content-disposition': 'attachment; filename="caf\xe9"' } });
-    assert.match((await (await signIn()).call('/api/core/file')).headers.get('content-disposition'), /caf%E9"$/);
+    assert.match(
+      (await (await signIn()).call('/api/core/file')).headers.get('content-disposition'),
+      /caf%E9"$/,
+    );
   });
 
   test("no path leaves the upstream's own", async () => {

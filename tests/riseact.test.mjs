@@ -179,6 +179,10 @@ test('without cookies, the page that began collects a bearer token, once', async
 
 test("a stranger's hand-off callback does not end the login of the browser it is opened in", async () => {
   const victim = await signIn();
-  await victim.call(await stack.browser().beginSignIn({ __organization: 'other.riseact.site', handoff_challenge: 'a'.repeat(43) }));
+  await victim.call(
+    await stack
+      .browser()
+      .beginSignIn({ __organization: 'other.riseact.site', handoff_challenge: 'a'.repeat(43) }),
+  );
   assert.equal((await victim.loadSession()).session.organization, domain);
 });

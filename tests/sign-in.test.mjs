@@ -243,7 +243,10 @@ test('a person who declines is told so', async () => {
 
 test("a provider's own callback takes its answers, and no other callback does", async () => {
   const browser = stack.browser();
-  const [shared, own] = [await browser.beginSignIn(faulty), await stack.browser().beginSignIn({ provider: 'own' })];
+  const [shared, own] = [
+    await browser.beginSignIn(faulty),
+    await stack.browser().beginSignIn({ provider: 'own' }),
+  ];
   assert.equal(own.pathname, '/oauth/callback/own');
   await assertRefused(browser, own.pathname + shared.search, 400, 'sign_in_failed');
 

@@ -3,9 +3,10 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { zeroAddress } from 'viem';
 import { faults } from './support/aws.mjs';
-import { USDC, accounts, compile, newAccount, startChain } from './support/chain.mjs';
+import { USDC, accounts, newAccount, startChain } from './support/chain.mjs';
 import { assertProblem, ok } from './support/client.mjs';
-import { tally, times } from './support/process.mjs';
+import { eventually, scratchFile, tally, times } from './support/process.mjs';
+import { compile } from './support/solidity.mjs';
 import { Stack } from './support/stack.mjs';
 
 const [signer, alice, bob, carol, dave] = accounts;
@@ -45,6 +46,13 @@ before(async () => {
       ${mint('hundred', 'supply = 100')}
       ${mint('three', 'supply = 3')}
       ${mint('rationed', 'per_wallet = 2')}
+      ${mint('bounded', 'bounds.quantity = { min = 2, max = 5 }\nbounds.minter.one_of = ["' + dave.address.toLowerCase() + '"]')}
+      ${mint('early', 'opens_at = 2999-01-01T00:00:00Z')}
+      ${mint('late', 'closes_at = "2001-01-01T00:00:00+01:00"')}
+      ${mint('brief', 'valid_for = "1s"')}
+      ${mint('listed')}
+      ${mint('estimated', 'estimate_gas = true')}
+      ${mint('ceilinged', 'gas_ceiling = 21000')}
       ${mint('nowhere', '', { contract: dave.address })}`,
     secrets: { 'voucher/signer': signer.key },
   });
@@ -182,7 +190,7 @@ describe('caps', () => {
       .filter((answer) => answer.status === 200)
       .map(({ json: { fields } }) => fields.minter + fields.nonce);
     assert.equal(new Set(given).size, 100);
-    assert.equal((await stack.items('voucher')).filter((item) => item.campaign.S === 'hundred').length, 100);
+    assert.equal((await stack.items('voucher')).filter((item) => item.campaign?.S === 'hundred').length, 100);
   });
 
   test('per_wallet counts tokens, and a refusal uses no nonce', async () => {
@@ -251,4 +259,101 @@ test('bad input names its cause and writes nothing', async () => {
     assertProblem(await issue('nothing', order()), 404, 'unknown_campaign', /`nothing`/);
   });
   assert.deepEqual([...new Set(calls)], ['BatchGetItem']);
+});
+
+describe('what a campaign allows', () => {
+  test("bounds hold a caller's fields", async () => {
+    ok(await issue('bounded', order(dave.address, 5)));
+    assertProblem(
+      await issue('bounded', order(dave.address, 1)),
+      400,
+      'bad_field',
+      /`quantity` must be at least 2/,
+    );
+    assertProblem(
+      await issue('bounded', order(dave.address, '0x6')),
+      400,
+      'bad_field',
+      /`quantity` must be at most 5/,
+    );
+    assertProblem(
+      await issue('bounded', order(alice.address, 2)),
+      400,
+      'bad_field',
+      /`minter` must be one of/,
+    );
+  });
+
+  test('nothing is issued before it opens or after it closes', async () => {
+    assertProblem(await issue('early', order()), 409, 'not_open', /opens at 2999-01-01T00:00:00Z/);
+    assertProblem(await issue('late', order()), 409, 'not_open', /closed at 2000-12-31T23:00:00Z/);
+  });
+
+  test('gas is estimated with a fifth to spare, and above the ceiling there is no transaction', async () => {
+    const { gas, transaction } = ok(await issue('estimated', order(dave.address)));
+    const estimate = BigInt(await chain.client.request({ method: 'eth_estimateGas', params: [transaction] }));
+    assert.deepEqual(gas, { limit: String(estimate + estimate / 5n) });
+    const over = ok(await issue('ceilinged', order(dave.address)));
+    assert.deepEqual([over.gas.error, over.transaction], ['above_ceiling', null]);
+  });
+});
+
+describe('reading vouchers', () => {
+  const get = async (path, options) => ok(await stack.callWithKey(`/vouchers${path}`, options));
+
+  test('a voucher is issued, then redeemed, superseded or expired', async () => {
+    const vouchers = [];
+    for (let count = 0; count < 3; count++) vouchers.push(ok(await issue('free', order(carol.address))));
+    assert.deepEqual(await get(`/free/${vouchers[0].id}`), { ...vouchers[0], state: 'issued' });
+    await chain.send(carol, vouchers[1].transaction);
+    const states = await Promise.all(vouchers.map(async ({ id }) => (await get(`/free/${id}`)).state));
+    assert.deepEqual(states, ['superseded', 'redeemed', 'issued']);
+
+    const { id } = ok(await issue('brief', order()));
+    await eventually(async () => (await get(`/brief/${id}`)).state === 'expired');
+    assertProblem(await stack.callWithKey(`/vouchers/free/${id}`), 404, 'not_found');
+    assertProblem(
+      await stack.callWithKey(`/vouchers/brief/${id}`, { key: await stack.createKey('campaign:free') }),
+      403,
+      'out_of_scope',
+    );
+  });
+
+  test('lists go by campaign or wallet, newest first, in pages, and export the same', async () => {
+    const [{ address }, ids] = [newAccount(), []];
+    for (let count = 0; count < 5; count++) ids.unshift(ok(await issue('listed', order(address))).id);
+    const second = ok(await issue('members', membership({ to: [newAccount().address, address] }))).id;
+    const pages = [await get('/listed?limit=2')];
+    while (pages.at(-1).next) pages.push(await get(`/listed?limit=2&cursor=${pages.at(-1).next}`));
+    const idsOf = (page) => page.vouchers.map((voucher) => voucher.id);
+    assert.deepEqual(pages.map(idsOf), [ids.slice(0, 2), ids.slice(2, 4), ids.slice(4)]);
+    assert.deepEqual(idsOf(await get(`?wallet=${address.toLowerCase()}`)), [second, ...ids]);
+
+    const key = await stack.createKey('campaign:members');
+    assert.deepEqual(idsOf(await get(`/members?wallet=${address}`, { key })), [second]);
+    assertProblem(await stack.callWithKey(`/vouchers?wallet=${address}`, { key }), 403, 'out_of_scope');
+    assertProblem(await stack.callWithKey('/vouchers/listed?cursor=junk'), 400, 'bad_field', /cursor/);
+
+    const [header, ...rows] = (await stack.cli('vouchers', 'export', '--campaign', 'listed')).stdout
+      .trim()
+      .split('\n');
+    assert.deepEqual([header.split(',')[0], ...rows.map((row) => row.split(',')[0])], ['id', ...ids]);
+  });
+});
+
+test('check tells whether each contract accepts its signer', async () => {
+  const check = (key) =>
+    stack.cli('check', '--chain', 'local', '--secrets', scratchFile('secrets.json', { signer: key }));
+  const [right, wrong] = [await check(signer.key), await check(alice.key)];
+  for (const campaign of ['members', 'free']) {
+    assert.ok(right.stdout.includes(`${campaign}: the contract accepts ${signer.address}`), right.stdout);
+    assert.ok(wrong.stdout.includes(`${campaign}: the contract does NOT accept ${alice.address}`));
+  }
+  assert.deepEqual(
+    [right.code, right.stderr],
+    [1, 'error: 1 campaign(s) would give vouchers that cannot be redeemed\n'],
+  );
+  assert.match(right.stdout, /nowhere: the contract does NOT accept/);
+  assert.equal((await stack.cli('check')).code, 0);
+  assert.equal((await stack.cli('check', '--chain', 'local')).stdout, right.stdout);
 });

@@ -1,10 +1,13 @@
 //! The `countersign` command: a local stack, and the operator's tools.
 
+mod check;
 mod dev;
 mod key;
 mod logins;
+mod merkle;
 mod secret;
 mod sign;
+mod vouchers;
 
 use std::{
     io::{self, Write},
@@ -25,6 +28,8 @@ use serde_json::{Map, Value};
 enum Command {
     /// Serve every route on 127.0.0.1, over embedded DynamoDB and Secrets Manager
     Dev(dev::Args),
+    /// Check a configuration and, on a chain, its campaigns' signers
+    Check(check::Args),
     /// Manage the API keys in the table that COUNTERSIGN_TABLE names
     #[command(subcommand)]
     Key(key::Command),
@@ -38,6 +43,12 @@ enum Command {
     Routes,
     /// Sign a voucher offline, with the key in COUNTERSIGN_SIGNING_KEY
     Sign(sign::Args),
+    /// Build or publish a Merkle round
+    #[command(subcommand)]
+    Merkle(merkle::Command),
+    /// Export issued vouchers
+    #[command(subcommand)]
+    Vouchers(vouchers::Command),
 }
 
 #[tokio::main]
@@ -47,6 +58,9 @@ async fn main() -> ExitCode {
         Command::Key(command) => key::run(command).await,
         Command::Logins(command) => logins::run(command).await,
         Command::Secret(command) => secret::run(command).await,
+        Command::Check(args) => check::run(args).await,
+        Command::Merkle(command) => merkle::run(command).await,
+        Command::Vouchers(command) => vouchers::run(command).await,
         Command::Routes => list_routes(),
         Command::Sign(args) => sign::run(&args),
     };

@@ -6,7 +6,7 @@ use crate::{
     Config,
     auth::Auth,
     platform::{Deployment, Platform, clock::Time, error::Error, http::Origins, required_variable},
-    voucher::Vouchers,
+    voucher::{Vouchers, merkle::Rounds},
     webhook::Inbox,
     x402::Facilitator,
 };
@@ -17,6 +17,7 @@ pub struct App {
     pub(crate) auth: Auth,
     pub(crate) inbox: Inbox,
     pub(crate) vouchers: Vouchers,
+    pub(crate) rounds: Rounds,
     pub(crate) facilitator: Facilitator,
     pub(crate) origins: Arc<Origins>,
     /// The path of `public_url`, without a closing slash.
@@ -34,6 +35,7 @@ impl App {
             auth: Auth::new(Arc::clone(&platform), config.auth, Arc::clone(&origins)),
             inbox: Inbox::new(Arc::clone(&platform), config.webhooks),
             vouchers: Vouchers::new(Arc::clone(&platform), config.campaigns),
+            rounds: Rounds::new(Arc::clone(&platform), config.merkle),
             facilitator: Facilitator::new(platform, config.x402),
             origins,
         }

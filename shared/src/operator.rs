@@ -1,8 +1,10 @@
 //! What the `countersign` command is built on. It is not part of the library's stable interface.
 
+use serde_json::Value;
+
 use crate::{
-    App, Error,
-    platform::{Deployment, Platform},
+    App, Config, Error,
+    platform::{Deployment, Platform, settings::refer},
 };
 pub use crate::{
     auth::{Holder, LoginSummary, Logins},
@@ -10,12 +12,16 @@ pub use crate::{
         api_keys::{ApiKey, ApiKeys, Scope},
         clock::Time,
         crypto::random_token,
-        evm::SigningKey,
+        evm::{SigningKey, value as evm_value},
         json::parse_object,
         telemetry::init_logging,
         text::{NotText, decode as decode_text},
     },
-    voucher::sign_offline,
+    voucher::{
+        SignerCheck,
+        merkle::{Entry, Publication, Tree},
+        sign_offline,
+    },
 };
 
 /// An operator's access to a deployment.
@@ -38,4 +44,35 @@ impl Operator {
 
 pub fn logins(app: &App) -> Logins<'_> {
     Logins(&app.auth)
+}
+
+pub fn chain_id(config: &Config, name: &str) -> Result<u64, Error> {
+    let chain = refer(&config.chains, "chain", name);
+    chain.map(|chain| chain.id).map_err(|invalid| Error::bad_field("chain", invalid.fault))
+}
+
+pub fn campaigns_on(app: &App, chain_id: u64) -> Vec<&str> {
+    app.vouchers.campaigns_on(chain_id)
+}
+
+pub async fn check_signer(app: &App, campaign: &str) -> Result<SignerCheck, Error> {
+    app.vouchers.check_signer(campaign).await
+}
+
+/// One page of vouchers, and the cursor for the next.
+pub async fn vouchers(
+    app: &App,
+    campaign: Option<&str>,
+    wallet: Option<&str>,
+    cursor: Option<&str>,
+) -> Result<(Vec<Value>, Option<String>), Error> {
+    app.vouchers.page(campaign, wallet, 100, cursor).await.map(|page| (page.records, page.next))
+}
+
+pub async fn publish_round(
+    app: &App,
+    publication: Publication<'_>,
+    progress: impl FnMut(usize, usize),
+) -> Result<Value, Error> {
+    app.rounds.publish(publication, progress).await
 }

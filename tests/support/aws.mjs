@@ -40,6 +40,15 @@ function needs(operation, input, sealingSecret) {
     return actions.map(([verb, write]) => onTable(`${verb}Item`, write.Key ?? write.Item));
   }
   if (operation === 'BatchGetItem') return [onTable(operation, ...Object.values(input.RequestItems)[0].Keys)];
+  if (input.IndexName) {
+    return [
+      {
+        action: `dynamodb:${operation}`,
+        resource: '${Table.Arn}/index/',
+        keys: [input.ExpressionAttributeValues[':list'].S],
+      },
+    ];
+  }
   if (input.Key ?? input.Item) return [onTable(operation, input.Key ?? input.Item)];
   return [{ action: `dynamodb:${operation}`, resource: 'Table.Arn', keys: ['*'] }];
 }

@@ -37,7 +37,7 @@ export function routeOf(method, path) {
 }
 
 const like = (pattern, text) =>
-  new RegExp(`^${pattern.replace(/\./g, '\\.').replace(/\*/g, '.*')}$`).test(text);
+  new RegExp(`^${pattern.replace(/[.${}]/g, '\\$&').replace(/\*/g, '.*')}$`).test(text);
 
 /** Whether a function's role allows a call. Resources go by logical id, secrets by name. */
 export function allows(name, { action, resource, keys = [] }) {

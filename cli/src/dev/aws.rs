@@ -24,7 +24,7 @@ const TABLE: &str = "countersign";
 const SEALING_FILE: &str = "sealing-key";
 const SEALING_SECRET: &str = "countersign/sealing-key";
 
-pub(super) struct LocalAws {
+pub(crate) struct LocalAws {
     endpoint: String,
 }
 
@@ -61,7 +61,7 @@ impl LocalAws {
         Ok(aws)
     }
 
-    pub(super) fn deployment(&self) -> Deployment {
+    pub(crate) fn deployment(&self) -> Deployment {
         let mut deployment = Deployment::new(self.sdk_config(), TABLE);
         deployment.sealing_secret = Some(SEALING_SECRET.to_owned());
         deployment

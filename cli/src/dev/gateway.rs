@@ -34,8 +34,12 @@ async fn forward(State(app): State<Arc<App>>, request: Request) -> Response {
         return (StatusCode::PAYLOAD_TOO_LARGE, content_type, problem.to_string()).into_response();
     };
     // Any function answers a path that is nobody's with the same 404.
-    let owner = functions::ALL.iter().find(|function| function.serves(head.uri.path()));
-    let function = owner.copied().unwrap_or(&functions::WEBHOOK);
+    let owner =
+        |method| functions::ALL.iter().find(|function| function.serves(method, head.uri.path()));
+    let function = owner(Some(head.method.as_str()))
+        .or_else(|| owner(None))
+        .copied()
+        .unwrap_or(&functions::WEBHOOK);
     // As on AWS, an invocation runs to its end even if the caller hangs up.
     let invocation = tokio::spawn(async move {
         let event = to_raw_value(&event(&head, &body))?;

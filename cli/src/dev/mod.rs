@@ -6,7 +6,12 @@ mod demo;
 mod gateway;
 mod table;
 
-use std::{collections::BTreeMap, net::Ipv4Addr, path::PathBuf, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    net::Ipv4Addr,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::{Context, Result, bail};
 use countersign::{
@@ -44,7 +49,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     operator::init_logging();
     // Both files are read before anything is created, so that a bad one changes nothing.
     let own_config = args.config.as_ref().map(Config::load).transpose()?;
-    let mut secrets = read_secrets(&args)?;
+    let mut secrets = args.secrets.as_deref().map(read_secrets).transpose()?.unwrap_or_default();
 
     let port = args.port.or_else(|| own_port(own_config.as_ref()?)).unwrap_or(DEFAULT_PORT);
     let listener = listen(port).await.context("choose another port with --port")?;
@@ -91,8 +96,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     }
 }
 
-fn read_secrets(args: &Args) -> Result<BTreeMap<String, String>> {
-    let Some(file) = &args.secrets else { return Ok(BTreeMap::new()) };
+/// A temporary stand-in for AWS that holds the secrets of a file.
+pub(crate) async fn holding_secrets(file: &Path) -> Result<LocalAws> {
+    LocalAws::start(Arc::new(DataFolder::open(None)?), read_secrets(file)?).await
+}
+
+fn read_secrets(file: &Path) -> Result<BTreeMap<String, String>> {
     let secrets = read_json(file)?.into_iter().map(|(name, text)| match text {
         serde_json::Value::String(text) if !text.trim().is_empty() => Ok((name, text)),
         _ => bail!("{}: `{name}` must be a string that is not empty", file.display()),

@@ -99,7 +99,9 @@ impl Auth {
         let table = &self.platform.table;
         // If a renewal gets in first, it is the new refresh token that must be revoked.
         while let Some(current) = credential {
-            if let Written::Refused(mut refusals) = table.commit([with, &[current.delete()]].concat()).await? {
+            if let Written::Refused(mut refusals) =
+                table.commit([with, &[current.delete()]].concat()).await?
+            {
                 credential = refusals.blocker(&Credential::key(&current.id))?;
                 if credential.is_some() {
                     continue;

@@ -27,7 +27,12 @@ pub(super) struct Admitted<'a> {
 
 impl Auth {
     /// Stores a new login, in place of the one that the browser had.
-    pub(super) async fn open_session(&self, admitted: Admitted<'_>, replaced: Option<LoginToken>, deadline: Time) -> Result<Session> {
+    pub(super) async fn open_session(
+        &self,
+        admitted: Admitted<'_>,
+        replaced: Option<LoginToken>,
+        deadline: Time,
+    ) -> Result<Session> {
         let Admitted { provider, identity, mut grant, sealing_key } = admitted;
         let Identity { user, organization, .. } = identity;
         grant.tokens.refresh.take_if(|_| provider.discard_refresh_token);

@@ -20,7 +20,10 @@ use crate::{
         settings::{Invalid, Named, SafeUrl, check_each, ensure},
         text,
     },
-    voucher::{Campaign, CampaignSettings},
+    voucher::{
+        Campaign, CampaignSettings,
+        merkle::{Distributor, DistributorSettings},
+    },
     webhook, x402,
 };
 
@@ -31,7 +34,9 @@ pub struct Config {
     pub(crate) auth: auth::Settings,
     pub(crate) webhooks: Named<webhook::Source>,
     pub(crate) campaigns: Named<Campaign>,
+    pub(crate) merkle: Named<Distributor>,
     pub(crate) x402: x402::Settings,
+    pub(crate) chains: Named<Arc<Chain>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -47,6 +52,7 @@ struct File {
     chains: Named<ChainSettings>,
     webhooks: Named<webhook::Source>,
     campaigns: Named<CampaignSettings>,
+    merkle: Named<DistributorSettings>,
     x402: Option<x402::X402Settings>,
 }
 
@@ -106,7 +112,7 @@ impl Config {
     fn check(file: File) -> Result<Self, Invalid> {
         let File { providers, sessions, upstreams, authorizer, metabase, .. } = file;
         let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
-        let File { public_url, cors_origins, chains, webhooks, campaigns, x402, .. } = file;
+        let File { public_url, cors_origins, chains, webhooks, campaigns, merkle, x402, .. } = file;
         let own_source = format!("webhooks.{OWN_SOURCE}");
         ensure(!webhooks.contains_key(OWN_SOURCE), &own_source, "is the source of our own events")?;
         let bare =
@@ -125,7 +131,9 @@ impl Config {
                 Campaign::new(name, it, &chains)
             })?,
             x402: x402.map_err(|invalid| invalid.within("x402"))?.unwrap_or_default(),
+            merkle: check_each("merkle", merkle, |_, it| Distributor::new(&it, &chains))?,
             webhooks,
+            chains,
             public_url,
         })
     }

@@ -43,7 +43,11 @@ fn each_mistake_is_named_with_its_line() {
     assert!(Config::parse(GOOD).is_ok());
     for (right, wrong, expected) in [
         ("client_id", "client-id", "5 `providers.main.client-id`: unknown field"),
-        ("[x402]", "[authorizer]\nproviders = []\npaths.\"/a/*\".providers = []\n[x402]", "28 `authorizer.paths`: has `/a/*`"),
+        (
+            "[x402]",
+            "[authorizer]\nproviders = []\npaths.\"/a/*\".providers = []\n[x402]",
+            "28 `authorizer.paths`: has `/a/*`",
+        ),
         ("[x402]", "[x420]", "26 `x420`: unknown field"),
         ("id = 8453", "id = \"8453\"", "8 `chains.base.id`: invalid type"),
         ("id = 8453", "id = ", "8 string values must be quoted"),

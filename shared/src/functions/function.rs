@@ -61,9 +61,9 @@ impl Function {
         own.chain(self.preflights.then_some(("OPTIONS", "/{path+}")))
     }
 
-    /// Whether one of its routes has this path, under any method.
-    pub fn serves(&self, path: &str) -> bool {
-        router::has_path(self.routes, path)
+    /// Whether one of its routes has this path, under this method or, given none, any.
+    pub fn serves(&self, method: Option<&str>, path: &str) -> bool {
+        router::has_route(self.routes, method, path)
     }
 
     /// The whole of a binary's `main`. A bad configuration stops the cold start.

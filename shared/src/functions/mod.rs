@@ -95,6 +95,18 @@ pub static VOUCHER_SIGN: Function = Function::http(
     },
 );
 
+/// Shows issued vouchers and Merkle proofs. It can sign and write nothing.
+pub static VOUCHER_READ: Function = Function::http(
+    "voucher-read",
+    routes! {
+        "GET" "/vouchers" => vouchers.list,
+        "GET" "/vouchers/{campaign}" => vouchers.list,
+        "GET" "/vouchers/{campaign}/{id}" => vouchers.get,
+        "GET" "/merkle/{name}" => rounds.round,
+        "GET" "/merkle/{name}/{account}" => rounds.proofs,
+    },
+);
+
 /// Verifies x402 payments.
 pub static X402_VERIFY: Function = Function::http(
     "x402-verify",
@@ -114,5 +126,6 @@ pub static ALL: &[&Function] = &[
     &AUTHORIZER,
     &WEBHOOK,
     &VOUCHER_SIGN,
+    &VOUCHER_READ,
     &X402_VERIFY,
 ];

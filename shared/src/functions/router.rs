@@ -19,14 +19,20 @@ pub(super) struct Route {
     pub(super) handle: for<'a> fn(&'a App, &'a Request) -> BoxFuture<'a, Result<Reply>>,
 }
 
-pub(super) fn has_path(routes: &[Route], path: &str) -> bool {
+impl Route {
+    fn takes(&self, method: &str) -> bool {
+        self.method == "ANY" || self.method == method
+    }
+}
+
+pub(super) fn has_route(routes: &[Route], method: Option<&str>, path: &str) -> bool {
     let mut request = Request { path: path.to_owned(), ..Request::default() };
-    routes.iter().any(|route| request.fits(route.path))
+    routes.iter().any(|route| method.is_none_or(|it| route.takes(it)) && request.fits(route.path))
 }
 
 pub(super) async fn answer(routes: &[Route], app: &App, mut request: Request) -> Reply {
     // A REST API behind a custom domain leaves its base path in.
-    if !has_path(routes, &request.path)
+    if !has_route(routes, None, &request.path)
         && let Some(path) = request.path.strip_prefix(&app.base_path)
     {
         request.path = path.to_owned();
@@ -45,7 +51,7 @@ async fn dispatch(routes: &[Route], app: &App, request: &mut Request) -> Reply {
         if !request.fits(route.path) {
             continue;
         }
-        if route.method == "ANY" || route.method == request.method {
+        if route.takes(request.method.as_str()) {
             return run(route, app, request).await;
         }
         allowed.push(route.method);

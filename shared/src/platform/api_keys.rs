@@ -101,6 +101,12 @@ impl Presented {
         key_of(&self.id)
     }
 
+    /// For a route that has nothing else to read at the same time.
+    pub(crate) async fn check(self, table: &Table, kind: &str, name: &str) -> Result<Permit> {
+        let mut items = table.get_many(&[self.key()]).await?;
+        self.permit(&mut items, kind, name)
+    }
+
     pub(crate) fn permit(self, read: &mut Items, kind: &str, name: &str) -> Result<Permit> {
         let key = read.take::<ApiKey>(&self.key())?;
         let key = key.filter(|key| crypto::same(&key.hash, &self.hash) && key.revoked_at.is_none());

@@ -129,6 +129,7 @@ codes! {
     NotRenewable = CONFLICT "not_renewable",
     NotInstalled = CONFLICT "not_installed",
     UserExists = CONFLICT "user_exists",
+    NotOpen = CONFLICT "not_open",
     SoldOut = CONFLICT "sold_out",
     WalletLimit = CONFLICT "wallet_limit",
     NoncesExhausted = CONFLICT "nonces_exhausted",

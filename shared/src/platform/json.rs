@@ -62,6 +62,14 @@ impl<'a> Reader<'a> {
         self.get(name).ok_or("is missing").and_then(read).map_err(|fault| self.fault(name, fault))
     }
 
+    pub(crate) fn optional<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&'a Value) -> Result<T, &'static str>,
+    ) -> Result<Option<T>> {
+        self.get(name).map(|_| self.read(name, read)).transpose()
+    }
+
     pub(crate) fn text(&self, name: &str) -> Result<&'a str> {
         self.read(name, |value| value.as_str().ok_or("must be a string"))
     }

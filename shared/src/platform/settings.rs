@@ -3,9 +3,10 @@
 use std::{borrow::Borrow, collections::BTreeMap, fmt, ops::Deref, time::Duration};
 
 use serde::{Deserialize, Deserializer, de::Error as _};
+use toml::value::{Datetime, Offset};
 use url::{Host, Url};
 
-use super::{error::Error, text};
+use super::{clock::Time, error::Error, text};
 
 /// A setting that parsed but cannot be used, with the path of its key.
 #[derive(Debug)]
@@ -229,6 +230,31 @@ impl TryFrom<String> for Span {
     }
 }
 
+/// A date and time with its offset, as TOML writes one or as a string.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Moment(pub(crate) Time);
+
+impl<'de> Deserialize<'de> for Moment {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let written = match toml::Value::deserialize(deserializer)? {
+            toml::Value::Datetime(moment) => Some(moment),
+            other => other.as_str().and_then(|text| text.parse().ok()),
+        };
+        let moment = written.and_then(|Datetime { date, time, offset }| {
+            let (date, toml::value::Time { hour, minute, second, .. }) = (date?, time?);
+            let local = format!("{date}T{hour:02}:{minute:02}:{:02}Z", second.unwrap_or_default());
+            let local = Time::from(humantime::parse_rfc3339(&local).ok()?);
+            let east = match offset? {
+                Offset::Z => 0,
+                Offset::Custom { minutes } => i64::from(minutes) * 60,
+            };
+            local.secs().checked_add_signed(-east).map(Time::from_secs)
+        });
+        let fault = "must be a date and time with its offset, such as 2027-01-31T12:00:00Z";
+        moment.map(Self).ok_or_else(|| D::Error::custom(fault))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -243,6 +269,20 @@ mod tests {
         for url in ["http://example.org", "http://localhost.example.org", "ftp://localhost", "/a"] {
             assert!(!safe(url), "{url}");
         }
+    }
+
+    #[test]
+    fn a_moment_needs_its_offset_and_honours_it() {
+        let read = |text: &str| {
+            let table = toml::from_str::<BTreeMap<String, Moment>>(&format!("at = {text}"));
+            table.ok().map(|table| table["at"].0.to_string())
+        };
+        for text in
+            ["2027-01-31T12:00:00Z", "2027-01-31 13:30:00+01:30", "'2027-01-31T07:00:00-05:00'"]
+        {
+            assert_eq!(read(text).as_deref(), Some("2027-01-31T12:00:00Z"), "{text}");
+        }
+        assert_eq!((read("2027-01-31T12:00:00"), read("2027-01-31")), (None, None));
     }
 
     #[test]

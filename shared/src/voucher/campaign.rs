@@ -1,21 +1,26 @@
 //! `[campaigns.NAME]`: what may be signed, and which parts of it the caller chooses.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use alloy_primitives::Address;
+use alloy_dyn_abi::DynSolType;
+use alloy_primitives::{Address, U256};
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::{
+    bounds::{Bounds, BoundsSettings},
     field::{Field, Fields, Origin},
-    formats::Format,
+    format::Format,
+    formats::{self, Definition, Eip712Settings},
 };
 use crate::platform::{
     clock::Time,
-    error::{Error, Result},
-    evm::{Chain, value::Checked},
+    error::{Code, Error, Result},
+    evm::{
+        Chain,
+        value::{Amount, Checked},
+    },
     json::Object,
-    settings::{Invalid, Name, Named, SecretName, Span, ensure, refer},
+    settings::{Invalid, Moment, Name, Named, SafeUrl, SecretName, Span, ensure, refer, required},
     text,
 };
 
@@ -23,17 +28,26 @@ use crate::platform::{
 #[serde(deny_unknown_fields)]
 pub(crate) struct CampaignSettings {
     format: String,
-    chain: String,
-    contract: Checked,
+    chain: Option<String>,
+    contract: Option<Checked>,
+    endpoint: Option<SafeUrl>,
+    eip712: Option<Eip712Settings>,
     signer: SecretName,
     require: Option<Vec<Requirement>>,
     #[serde(default)]
     caller_sets: Vec<String>,
     #[serde(default)]
     fields: Object,
+    #[serde(default)]
+    bounds: BTreeMap<String, BoundsSettings>,
     valid_for: Option<Span>,
-    supply: Option<u64>,
-    per_wallet: Option<u64>,
+    opens_at: Option<Moment>,
+    closes_at: Option<Moment>,
+    supply: Option<Amount>,
+    per_wallet: Option<Amount>,
+    #[serde(default)]
+    estimate_gas: bool,
+    gas_ceiling: Option<u64>,
 }
 
 /// What a caller must show.
@@ -47,47 +61,100 @@ pub(crate) struct Campaign {
     pub(super) name: Name,
     pub(super) format_name: String,
     pub(super) format: Format,
-    pub(super) chain: Arc<Chain>,
-    pub(super) contract: Address,
+    pub(super) definition: Option<Definition>,
+    pub(super) target: Target,
     pub(super) signer: SecretName,
-    pub(super) supply: Option<u64>,
-    pub(super) per_wallet: Option<u64>,
+    pub(super) supply: Option<U256>,
+    pub(super) per_wallet: Option<U256>,
+    /// Set if answers are to carry a gas estimate.
+    pub(super) gas_ceiling: Option<u64>,
     valid_for: Duration,
+    opens_at: Option<Time>,
+    closes_at: Option<Time>,
     fixed: Fields,
     caller_sets: Vec<String>,
+    bounds: BTreeMap<String, Bounds>,
 }
+
+/// Where a campaign's vouchers go.
+pub(super) enum Target {
+    Contract { chain: Arc<Chain>, address: Address },
+    Endpoint(SafeUrl),
+}
+
+/// DynamoDB counts exactly to 38 digits.
+const LARGEST_CAP: u128 = 10u128.pow(37);
 
 impl Campaign {
     pub(crate) fn new(
         name: &Name,
-        settings: CampaignSettings,
+        mut settings: CampaignSettings,
         chains: &Named<Arc<Chain>>,
     ) -> Result<Self, Invalid> {
-        let format =
-            Format::named(&settings.format).map_err(|fault| Invalid::at("format", fault))?;
+        let (format, definition, target) = Self::aim(&mut settings, chains)?;
         let open_to_all = settings.require.is_some_and(|required| required.is_empty());
         ensure(!open_to_all, "require", "must not be empty: anyone could have vouchers signed")?;
-        let expires = format.fields.iter().any(|field| matches!(field.origin, Origin::Expiry));
+        let expires = format.expiry().is_some() || settings.valid_for.is_none();
+        ensure(expires, "valid_for", "is of no use: this format never expires")?;
+        let (opens_at, closes_at) =
+            (settings.opens_at.map(|it| it.0), settings.closes_at.map(|it| it.0));
         ensure(
-            expires || settings.valid_for.is_none(),
-            "valid_for",
-            "is of no use: this format never expires",
+            closes_at.is_none() || opens_at < closes_at,
+            "closes_at",
+            "must be after `opens_at`",
         )?;
+        let cap = |key, cap: Option<Amount>| {
+            ensure(
+                cap.is_none_or(|cap| cap.0 <= U256::from(LARGEST_CAP)),
+                key,
+                "must be at most 10^37",
+            )?;
+            Ok(cap.map(|cap| cap.0))
+        };
+        let mut bounds = BTreeMap::new();
+        for (name, limits) in settings.bounds {
+            let field = format.field(&name).filter(|_| settings.caller_sets.contains(&name));
+            let field = field
+                .ok_or_else(|| Invalid::at(&name, "is not in `caller_sets`").within("bounds"))?;
+            let limits =
+                Bounds::new(limits, field).map_err(|it| it.within(&name).within("bounds"))?;
+            bounds.insert(name, limits);
+        }
         let campaign = Self {
             name: name.clone(),
             format_name: settings.format,
             format,
-            chain: Arc::clone(refer(chains, "chain", &settings.chain)?),
-            contract: settings.contract.0,
+            definition,
+            target,
             signer: settings.signer,
-            supply: settings.supply,
-            per_wallet: settings.per_wallet,
+            supply: cap("supply", settings.supply)?,
+            per_wallet: cap("per_wallet", settings.per_wallet)?,
+            gas_ceiling: settings.gas_ceiling.or(settings.estimate_gas.then_some(u64::MAX)),
             valid_for: settings.valid_for.unwrap_or(Span::secs(15 * 60)).0,
+            opens_at,
+            closes_at,
             fixed: settings.fields,
             caller_sets: settings.caller_sets,
+            bounds,
         };
         campaign.check_fields()?;
         Ok(campaign)
+    }
+
+    pub(super) fn chain(&self) -> Option<&Chain> {
+        if let Target::Contract { chain, .. } = &self.target { Some(chain) } else { None }
+    }
+
+    pub(super) fn check_open(&self, now: Time) -> Result<()> {
+        match (self.opens_at, self.closes_at) {
+            (Some(opens), _) if now < opens => {
+                Err(Code::NotOpen.with(format!("the campaign opens at {opens}")))
+            }
+            (_, Some(closes)) if now >= closes => {
+                Err(Code::NotOpen.with(format!("the campaign closed at {closes}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The caller's fields in canonical form. A field that is not theirs to set is refused.
@@ -105,15 +172,81 @@ impl Campaign {
 
     /// Every field of a voucher issued at `now`, with stand-ins for what the chain must tell.
     pub(super) fn complete(&self, chosen: &Fields, now: Time) -> Result<Fields> {
-        self.format.fill(|field, before| match field.origin {
-            Origin::Given | Origin::Optional(_) => {
-                self.fixed.get(&field.name).or_else(|| chosen.get(&field.name)).cloned()
+        self.format.fill(|field, before| match (field.origin, &self.target) {
+            (Origin::Campaign, Target::Contract { chain, .. }) if field.name == "chainId" => {
+                Some(chain.id.into())
             }
-            Origin::Campaign if field.name == "chainId" => Some(self.chain.id.into()),
-            Origin::Campaign => Some(self.contract.to_string().into()),
-            Origin::Expiry => Some((now + self.valid_for).secs().into()),
-            Origin::Lookup(stand_in) => Some(stand_in(before)),
+            (Origin::Campaign, Target::Contract { address, .. }) => {
+                Some(address.to_string().into())
+            }
+            (Origin::Expiry, _) => Some((now + self.valid_for).secs().into()),
+            (Origin::Lookup(stand_in), _) => Some(stand_in(before)),
+            _ => self.fixed.get(&field.name).or_else(|| chosen.get(&field.name)).cloned(),
         })
+    }
+
+    /// Defaults are held to the bounds too: leaving a field out must not get around them.
+    pub(super) fn check_bounds(&self, fields: &Fields) -> Result<()> {
+        let bounded =
+            self.bounds.iter().filter_map(|(name, bounds)| Some((name, bounds, fields.get(name)?)));
+        bounded.into_iter().try_for_each(|(name, bounds, value)| bounds.check(name, value))
+    }
+
+    /// The fields of a voucher that some caller might ask for.
+    pub(super) fn sample(&self) -> Result<Fields> {
+        let needed = self.format.fields.iter().filter(|it| self.needs_from_caller(it));
+        let chosen = needed.map(|field| {
+            let within = self.bounds.get(&field.name).and_then(Bounds::sample);
+            let within =
+                within.map(|it| if field.sample().is_array() { vec![it].into() } else { it });
+            (field.name.clone(), within.unwrap_or_else(|| field.sample()))
+        });
+        self.complete(&chosen.collect(), Time::now())
+    }
+
+    fn needs_from_caller(&self, field: &Field) -> bool {
+        matches!(field.origin, Origin::Given) && self.caller_sets.contains(&field.name)
+    }
+
+    /// The format, and where its vouchers go.
+    fn aim(
+        settings: &mut CampaignSettings,
+        chains: &Named<Arc<Chain>>,
+    ) -> Result<(Format, Option<Definition>, Target), Invalid> {
+        let contract = |settings: &CampaignSettings| {
+            ensure(
+                settings.endpoint.is_none(),
+                "endpoint",
+                "is for a format that is not on a chain",
+            )?;
+            let chain = refer(chains, "chain", required(settings.chain.as_ref(), "chain")?)?;
+            Ok((Arc::clone(chain), required(settings.contract, "contract")?.0))
+        };
+        if settings.format == formats::EIP712 {
+            let (chain, address) = contract(settings)?;
+            let definition = Definition::for_campaign(
+                required(settings.eip712.take(), "eip712")?,
+                chain.id,
+                address,
+            );
+            let format = formats::find(&settings.format, Some(&definition));
+            let format = format.map_err(|error| Invalid::from_field(&error).within("eip712"))?;
+            return Ok((format, Some(definition), Target::Contract { chain, address }));
+        }
+        ensure(settings.eip712.is_none(), "eip712", "is for the format `eip712`")?;
+        let format =
+            formats::find(&settings.format, None).map_err(|it| Invalid::from_field(&it))?;
+        if format.on_chain {
+            let (chain, address) = contract(settings)?;
+            return Ok((format, None, Target::Contract { chain, address }));
+        }
+        let unused = settings.chain.is_none() && settings.contract.is_none();
+        ensure(
+            unused,
+            "format",
+            "is not on a chain: give `endpoint`, and no `chain` or `contract`",
+        )?;
+        Ok((format, None, Target::Endpoint(required(settings.endpoint.take(), "endpoint")?)))
     }
 
     /// Each field needs exactly one source.
@@ -126,18 +259,34 @@ impl Campaign {
                 return Err(fault("is also in `fields`".to_owned()));
             }
         }
+        self.check_fixed().map_err(|invalid| invalid.within("fields"))
+    }
+
+    fn check_fixed(&self) -> Result<(), Invalid> {
         for (name, value) in &self.fixed {
-            let field =
-                self.settable(name).map_err(|fault| Invalid::at(name, fault).within("fields"))?;
-            field.read(value).map_err(|error| Invalid::from_field(&error).within("fields"))?;
+            let field = self.settable(name).map_err(|fault| Invalid::at(name, fault))?;
+            ensure(
+                !matches!(field.origin, Origin::Fresh(_)),
+                name,
+                "must differ for each voucher",
+            )?;
+            field.read(value).map_err(|error| Invalid::from_field(&error))?;
         }
         let is_sourced = |name| self.fixed.contains_key(name) || self.caller_sets.contains(name);
         let mut given = self.format.fields.iter().filter(|it| matches!(it.origin, Origin::Given));
         if let Some(Field { name, .. }) = given.find(|field| !is_sourced(&field.name)) {
-            let fault = "is missing: give it a value, or list it in `caller_sets`";
-            return Err(Invalid::at(name, fault).within("fields"));
+            return Err(Invalid::at(
+                name,
+                "is missing: give it a value, or list it in `caller_sets`",
+            ));
         }
-        self.rehearse().map_err(|error| Invalid::from_field(&error).within("fields"))
+        // When the caller chooses only addresses, the contract's rules can be tried ahead of time.
+        let mut chosen = self.caller_sets.iter().filter_map(|name| self.format.field(name));
+        if chosen.all(|field| field.kind == Some(DynSolType::Address)) {
+            let rehearsal = self.sample().and_then(|fields| self.format.voucher(&fields));
+            rehearsal.map_err(|error| Invalid::from_field(&error))?;
+        }
+        Ok(())
     }
 
     fn settable(&self, name: &str) -> Result<&Field, String> {
@@ -149,18 +298,6 @@ impl Campaign {
                 let known = text::choices(settable.map(|field| &field.name));
                 Err(format!("is no field of this format, which has {known}"))
             }
-        }
-    }
-
-    /// When the caller chooses only addresses, the contract's rules can be tried ahead of time.
-    fn rehearse(&self) -> Result<()> {
-        let sample = |name: &String| {
-            let address = Value::from(Address::repeat_byte(1).to_string());
-            (self.format.field(name)?.kind == "address").then(|| (name.clone(), address))
-        };
-        match self.caller_sets.iter().map(sample).collect::<Option<Fields>>() {
-            Some(chosen) => self.format.voucher(&self.complete(&chosen, Time::now())?).map(drop),
-            None => Ok(()),
         }
     }
 }

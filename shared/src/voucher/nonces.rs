@@ -3,38 +3,55 @@
 use std::{
     collections::HashMap,
     hash::{BuildHasher, RandomState},
+    time::Duration,
 };
 
-use alloy_primitives::U256;
+use alloy_primitives::{Address, U256};
 use alloy_sol_types::SolValue;
 use serde_json::Value;
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::{campaign::Campaign, field::Fields, order::Order, records::LastNonce};
+use super::{campaign::Campaign, field::Fields, format::Rule, order::Order, records::LastNonce};
 use crate::platform::{
     Platform,
+    clock::Time,
     error::{Code, Error, Result},
     evm::Query,
     table::{Items, Key, Write},
 };
 
+/// How long a millisecond stays marked as taken: far longer than clocks differ.
+const CLOCK_MARK_LIFE: Duration = Duration::from_secs(86_400);
+
 /// The counters that an order's nonces come from.
 pub(super) fn counters(campaign: &Campaign, order: &Order) -> Vec<Key> {
-    order.lookups.iter().map(|lookup| LastNonce::key(campaign, &lookup.holder)).collect()
+    let counted = order.lookups.iter().filter_map(|lookup| match lookup.rule {
+        Rule::After(holder) | Rule::From(holder) => Some(LastNonce::key(campaign, holder)),
+        Rule::Copy | Rule::Clock => None,
+    });
+    counted.collect()
 }
 
-/// The contract's answer to each of the order's lookups, in one round trip.
+/// The contract's answer to each of the order's lookups, in one round trip; zero where none is asked.
 pub(super) async fn look_up(
     platform: &Platform,
     campaign: &Campaign,
     order: &Order,
+    signer: Address,
 ) -> Result<Vec<U256>> {
-    let queries = order.lookups.iter().map(|lookup| Query::call(&lookup.view)).collect();
-    let answers = campaign.chain.ask_all(platform, queries).await?;
-    let numbers = answers.iter().map(|answer| {
+    let views = order.lookups.iter().filter_map(|lookup| lookup.view.clone());
+    let queries: Vec<_> = views.map(|view| Query::call(&view.from(signer))).collect();
+    let mut answers = match campaign.chain() {
+        Some(chain) => chain.ask_all(platform, queries).await?.into_iter(),
+        None => Vec::new().into_iter(),
+    };
+    let numbers = order.lookups.iter().map(|lookup| {
+        let Some(answer) = lookup.view.as_ref().and_then(|_| answers.next()) else {
+            return Ok(U256::ZERO);
+        };
         answer.output()?.and_then(|word| U256::abi_decode(&word).ok()).ok_or_else(|| {
             let detail =
-                "the campaign's contract did not tell its nonce; check `contract` and `format`";
+                "the contract did not tell the nonce; check the campaign's `contract` and `signer`";
             Code::Misconfigured.with(detail)
         })
     });
@@ -48,15 +65,36 @@ pub(super) fn allocate(
     on_chain: &[U256],
     counters: &mut Items,
 ) -> Result<(Fields, Vec<Write>)> {
-    let mut chosen: HashMap<&str, Vec<Value>> = HashMap::new();
     let mut writes = Vec::new();
-    for (lookup, &theirs) in order.lookups.iter().zip(on_chain) {
-        let key = LastNonce::key(campaign, &lookup.holder);
+    // A holder who is named twice gets one nonce for both.
+    let mut taken = HashMap::new();
+    let mut take = |holder, lowest: Option<U256>| {
+        let key = LastNonce::key(campaign, holder);
+        if let Some(&nonce) = taken.get(&key) {
+            return Ok(nonce);
+        }
         let ours = counters.take::<LastNonce>(&key)?.map(|last| last.nonce);
+        let next = ours.unwrap_or_default().checked_add(U256::ONE);
         let nonce =
-            theirs.max(ours.unwrap_or_default()).checked_add(U256::ONE).ok_or_else(exhausted)?;
+            next.zip(lowest).map(|(next, lowest)| next.max(lowest)).ok_or_else(exhausted)?;
+        taken.insert(key.clone(), nonce);
         writes.push(LastNonce::advance(key, ours, nonce));
-        chosen.entry(lookup.field).or_default().push(nonce.to_string().into());
+        Ok::<_, Error>(nonce)
+    };
+    let mut chosen: HashMap<&str, Vec<Value>> = HashMap::new();
+    let now = Time::now();
+    for (lookup, &theirs) in order.lookups.iter().zip(on_chain) {
+        let value = match lookup.rule {
+            Rule::After(holder) => take(holder, theirs.checked_add(U256::ONE))?,
+            Rule::From(holder) => take(holder, Some(theirs))?,
+            Rule::Copy => theirs,
+            Rule::Clock => U256::from(now.millis()),
+        };
+        chosen.entry(&lookup.field).or_default().push(value.to_string().into());
+    }
+    if order.lookups.iter().any(|lookup| matches!(lookup.rule, Rule::Clock)) {
+        let mark = LastNonce::advance(LastNonce::key(campaign, now.millis()), None, U256::ZERO);
+        writes.push(mark.expires(now + CLOCK_MARK_LIFE));
     }
     let fields = campaign.format.fill(|field, _| {
         let stand_in = order.fields.get(&field.name)?;

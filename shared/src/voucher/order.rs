@@ -1,9 +1,13 @@
 //! A request for a voucher, checked against its campaign.
 
+use std::collections::BTreeMap;
+
+use alloy_primitives::U256;
+
 use super::{
     campaign::Campaign,
     field::Fields,
-    formats::{Lookup, Voucher},
+    format::{Holder, Lookup},
 };
 use crate::platform::{
     clock::Time,
@@ -21,7 +25,8 @@ pub(super) struct Order {
     pub(super) choices: String,
     /// These hold stand-ins until the lookups are answered.
     pub(super) fields: Fields,
-    pub(super) draft: Box<dyn Voucher>,
+    /// How many tokens each holder gets.
+    pub(super) allotments: BTreeMap<Holder, U256>,
     pub(super) lookups: Vec<Lookup>,
 }
 
@@ -29,13 +34,25 @@ impl Order {
     pub(super) fn read(campaign: &Campaign, request: &Request) -> Result<Self> {
         let chosen = campaign.chosen(&request.json()?)?;
         let fields = campaign.complete(&chosen, Time::now())?;
+        campaign.check_bounds(&fields)?;
         let draft = campaign.format.voucher(&fields)?;
+        let mut allotments = BTreeMap::<_, U256>::new();
+        for (holder, tokens) in draft.allotments() {
+            let sum = allotments.entry(holder).or_default();
+            *sum = sum.saturating_add(tokens);
+        }
+        if campaign.per_wallet.is_some() && allotments.contains_key(&Holder::Bearer) {
+            return Err(Error::bad_field(
+                "recipient",
+                "is missing, and the campaign limits each wallet",
+            ));
+        }
         let id = match idempotency_key(request)? {
             Some(key) => crypto::fingerprint(&[&campaign.name, key]),
             None => crypto::random_id(),
         };
         let choices = crypto::fingerprint(&[&serde_json::Value::Object(chosen).to_string()]);
-        Ok(Self { id: format!("vch_{id}"), choices, fields, lookups: draft.lookups(), draft })
+        Ok(Self { id: format!("vch_{id}"), choices, fields, lookups: draft.lookups(), allotments })
     }
 }
 

@@ -3,45 +3,96 @@
 use alloy_primitives::{Address, Bytes, U256};
 use serde::{Deserialize, Serialize};
 
-use super::{campaign::Campaign, field::Fields};
+use super::{
+    campaign::{Campaign, Target},
+    field::Fields,
+    format::{Holder, Voucher},
+    formats::{self, Definition},
+};
 use crate::platform::{
     clock::Time,
-    table::{Key, Record, Write},
+    error::Result,
+    json,
+    table::{Index, Key, Record, Write},
 };
 
-/// A voucher that was handed out. It is kept for good.
+/// A voucher that was handed out. It is kept for good, and needs no campaign to be read.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Issued {
+pub(crate) struct Issued {
     pub(super) id: String,
     pub(super) campaign: String,
     pub(super) format: String,
-    /// As JSON text: a DynamoDB map would lose their order.
-    #[serde(with = "crate::platform::json::as_text")]
+    // As JSON text: a DynamoDB map would lose their order.
+    #[serde(with = "json::as_text")]
+    pub(super) definition: Option<Definition>,
+    #[serde(with = "json::as_text")]
     pub(super) fields: Fields,
+    pub(super) chain_id: Option<u64>,
+    pub(super) signer: Address,
     pub(super) signature: Bytes,
     pub(super) choices: String,
     pub(super) issued_at: Time,
-    /// The id of the API key that asked.
+    pub(super) expires_at: Option<Time>,
+    /// Who asked: an API key's id.
     pub(super) issued_to: String,
+    /// When an endpoint took it, for a format that is posted.
+    pub(super) delivered_at: Option<Time>,
 }
 
 impl Record for Issued {}
+
+/// Lists a voucher under a further recipient, as an item can be in only one list of an index.
+#[derive(Serialize, Deserialize)]
+struct AlsoFor {}
+
+impl Record for AlsoFor {}
 
 impl Issued {
     pub(super) fn key(id: &str) -> Key {
         Key::new("voucher", id)
     }
 
-    pub(super) fn create(&self) -> Write {
-        Write::create(Self::key(&self.id), self)
+    /// The name under which an index lists the vouchers of a campaign or a holder.
+    pub(super) fn list(of: impl std::fmt::Display) -> String {
+        format!("voucher#{of}")
+    }
+
+    pub(super) fn voucher(&self) -> Result<Box<dyn Voucher>> {
+        (formats::find(&self.format, self.definition.as_ref())?.read)(&self.fields)
+    }
+
+    pub(super) fn first_wallet(&self) -> Result<Option<Address>> {
+        let wallet =
+            |(holder, _)| if let Holder::Wallet(address) = holder { Some(address) } else { None };
+        Ok(self.voucher()?.allotments().into_iter().find_map(wallet))
+    }
+
+    pub(super) fn create(&self, holders: impl IntoIterator<Item = Holder>) -> Vec<Write> {
+        let (key, at) = (Self::key(&self.id), self.issued_at);
+        let mut own = Some(Write::create(key.clone(), self).listed(
+            Index::Group,
+            Self::list(&self.campaign),
+            at,
+        ));
+        let listed = holders.into_iter().filter(|holder| *holder != Holder::Bearer).map(|holder| {
+            let write = own.take().unwrap_or_else(|| Write::put(key.child(holder), &AlsoFor {}));
+            write.listed(Index::Owner, Self::list(holder), at)
+        });
+        let mut writes: Vec<_> = listed.collect();
+        writes.extend(own);
+        writes
+    }
+
+    pub(super) fn mark_delivered(&mut self) -> Write {
+        self.delivered_at = Some(Time::now());
+        Write::update::<Self>(Self::key(&self.id)).set("delivered_at", self.delivered_at)
     }
 }
 
-/// The tokens issued so far by a campaign, or by a campaign to one wallet.
+/// The tokens issued so far by a campaign, or by a campaign to one holder, in the number `tokens`.
+/// Only DynamoDB reads it.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Tally {
-    tokens: u64,
-}
+pub(super) struct Tally {}
 
 impl Record for Tally {}
 
@@ -50,16 +101,15 @@ impl Tally {
         Key::new("tally", &campaign.name)
     }
 
-    pub(super) fn of_wallet(campaign: &Campaign, wallet: Address) -> Key {
-        Key::new("tally", format!("{}#{wallet}", campaign.name))
+    pub(super) fn of_holder(campaign: &Campaign, holder: Holder) -> Key {
+        Key::new("tally", format!("{}#{holder}", campaign.name))
     }
 
     /// Refused if the total would pass the cap; `None` if these tokens alone do.
-    pub(super) fn add(key: Key, tokens: U256, cap: u64) -> Option<Write> {
-        let tokens = u64::try_from(tokens).ok()?;
-        let write = Write::update::<Self>(key).add("tokens", tokens);
-        let write = write.only_if("attribute_not_exists(#tokens) OR #tokens <= :room");
-        Some(write.with("room", cap.checked_sub(tokens)?))
+    pub(super) fn add(key: Key, tokens: U256, cap: U256) -> Option<Write> {
+        let room = cap.checked_sub(tokens)?;
+        let write = Write::update::<Self>(key).add("tokens", tokens).with_number("room", room);
+        Some(write.only_if("attribute_not_exists(#tokens) OR #tokens <= :room"))
     }
 }
 
@@ -72,8 +122,13 @@ pub(super) struct LastNonce {
 impl Record for LastNonce {}
 
 impl LastNonce {
-    pub(super) fn key(campaign: &Campaign, holder: &str) -> Key {
-        Key::new("nonce", format!("{}#{}#{holder}", campaign.chain.id, campaign.contract))
+    pub(super) fn key(campaign: &Campaign, holder: impl std::fmt::Display) -> Key {
+        match &campaign.target {
+            Target::Contract { chain, address } => {
+                Key::new("nonce", format!("{}#{address}#{holder}", chain.id))
+            }
+            Target::Endpoint(_) => Key::new("nonce", format!("clock#{holder}")),
+        }
     }
 
     /// Refused unless the counter is still as it was read.

@@ -133,7 +133,7 @@ impl Provider {
         };
         let has_own_url = public_url.is_some() || !(has_code_flow || needs_own_url);
         ensure(has_own_url, "kind", "needs `public_url` at the top of the file")?;
-        let own_path = settings.own_callback.then(|| format!("/{name}")).unwrap_or_default();
+        let own_path = if settings.own_callback { format!("/{name}") } else { String::new() };
         let callback = format!("/oauth/callback{own_path}");
         let provider = Self {
             name: name.clone(),
@@ -145,9 +145,7 @@ impl Provider {
             client_id: settings.client_id,
             client_secret: settings.client_secret,
             client_auth: settings.client_auth,
-            redirect_uri: public_url
-                .filter(|_| has_code_flow)
-                .map(|it| it.with_path(&callback)),
+            redirect_uri: public_url.filter(|_| has_code_flow).map(|it| it.with_path(&callback)),
             scopes: settings.scopes.unwrap_or_default(),
             authorize_params: settings.authorize_params,
             default_token_lifetime: settings.default_token_lifetime.unwrap_or(Span::secs(3600)).0,

@@ -72,7 +72,8 @@ pub(super) async fn identify(
     check_nonce(&signed, nonce)?;
     let Signed(mut claims) = signed;
     // Section 5.4 lets a provider keep what a scope asks for out of the ID token.
-    let lacks = |scope, claim| provider.scopes.iter().any(|it| it == scope) && !claims.contains_key(claim);
+    let lacks =
+        |scope, claim| provider.scopes.iter().any(|it| it == scope) && !claims.contains_key(claim);
     if lacks("email", "email") || lacks("profile", "name") || lacks("groups", "groups") {
         let mut more = provider.user_info(outbound, tokens).await?;
         if more.get("sub") == claims.get("sub") {

@@ -6,11 +6,16 @@ use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
 use crate::{
-    auth::{Auth, Principal, bearer::require_scopes, provider::Provider, records::LoginToken, session::Session},
+    auth::{
+        Auth, Principal, bearer::require_scopes, provider::Provider, records::LoginToken,
+        session::Session,
+    },
     platform::{
         error::{Code, Result},
         http::{Request, authorizer::Question, forward},
- json::extended, settings::{Invalid, Named, ensure, refer}, text,
+        json::extended,
+        settings::{Invalid, Named, ensure, refer},
+        text,
     },
 };
 
@@ -49,7 +54,9 @@ impl AuthorizerSettings {
     pub(in crate::auth) fn check(&self, providers: &Named<Provider>) -> Result<(), Invalid> {
         for (path, rule) in &self.paths {
             // A pattern would match nothing, and leave its routes to the top rule.
-            let plain = path.starts_with('/') && !path.contains(['*', '{', '%', ';']) && forward::segments(path).is_ok();
+            let plain = path.starts_with('/')
+                && !path.contains(['*', '{', '%', ';'])
+                && forward::segments(path).is_ok();
             ensure(plain, "paths", &format!("has {}, which is no plain path", text::quoted(path)))?;
             rule.providers.iter().try_for_each(|name| refer(providers, "paths", name).map(drop))?;
         }
@@ -68,7 +75,11 @@ impl AuthorizerSettings {
         Ok([self.longest(path, literal)?, self.longest(path, lenient)?])
     }
 
-    fn longest(&self, path: &str, segments: fn(&str) -> Result<Vec<String>>) -> Result<Demands<'_>> {
+    fn longest(
+        &self,
+        path: &str,
+        segments: fn(&str) -> Result<Vec<String>>,
+    ) -> Result<Demands<'_>> {
         let path = segments(path)?;
         let covering = self.paths.iter().filter_map(|(prefix, rule)| {
             let prefix = segments(prefix).ok()?;
@@ -96,12 +107,15 @@ impl Auth {
         let jwt = request.bearer().filter(|bearer| LoginToken::from_bearer(bearer).is_none());
         let (provider, scopes, groups, particulars) = if let Some(token) = jwt {
             let [[providers, ..], _] = rules;
-            let Principal { provider, sub, scopes, groups, .. } = self.verify_bearer(providers, token, &[]).await?;
+            let Principal { provider, sub, scopes, groups, .. } =
+                self.verify_bearer(providers, token, &[]).await?;
             (provider, scopes, groups, json!({ "via": "jwt", "sub": sub }))
         } else {
             let Session { login, credential, .. } = self.authenticate(request).await?;
             if settings.require_live_token && credential.expires_at.has_passed() {
-                return Err(Code::NotSignedIn.with("the access token has expired; call /oauth/refresh"));
+                return Err(
+                    Code::NotSignedIn.with("the access token has expired; call /oauth/refresh")
+                );
             }
             let particulars = json!({
                 "via": "login",
@@ -114,12 +128,19 @@ impl Auth {
         };
         for [providers, required_scopes, required_groups] in rules {
             require_scopes(&scopes, required_scopes)?;
-            let in_group = required_groups.is_empty() || groups.iter().any(|it| required_groups.contains(it));
+            let in_group =
+                required_groups.is_empty() || groups.iter().any(|it| required_groups.contains(it));
             if !providers.contains(&provider) || !in_group {
-                return Err(Code::OutOfScope.with("the caller is not of the provider or group required"));
+                return Err(
+                    Code::OutOfScope.with("the caller is not of the provider or group required")
+                );
             }
         }
-        let common = [("provider", provider), ("scope", scopes.join(" ")), ("groups", json!(groups).to_string())];
+        let common = [
+            ("provider", provider),
+            ("scope", scopes.join(" ")),
+            ("groups", json!(groups).to_string()),
+        ];
         Ok(extended(particulars, common.map(|(name, text)| (name, Some(text.into())))))
     }
 }

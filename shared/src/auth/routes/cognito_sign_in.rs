@@ -61,11 +61,14 @@ impl Auth {
         let pending = pending.filter(|pending| !pending.expires_at.has_passed());
         let pending = pending
             .ok_or_else(|| Code::BadState.with("the challenge has expired; sign in again"))?;
-        let unasked = |key: &&String| key.starts_with("userAttributes.") && !pending.required_attributes.contains(key);
+        let unasked = |key: &&String| {
+            key.starts_with("userAttributes.") && !pending.required_attributes.contains(key)
+        };
         if let Some(key) = responses.keys().find(unasked) {
             return Err(Error::bad_field(key, "was not asked for by the challenge"));
         }
-        responses.extend(pending.secret_block.map(|it| ("PASSWORD_CLAIM_SECRET_BLOCK".to_owned(), it)));
+        responses
+            .extend(pending.secret_block.map(|it| ("PASSWORD_CLAIM_SECRET_BLOCK".to_owned(), it)));
 
         let provider = self.provider(&pending.provider)?;
         let api = provider.cognito_api(&self.platform).await?;
@@ -131,7 +134,10 @@ impl Auth {
                     user: parameters.get("USER_ID_FOR_SRP").map_or(user, String::as_str).to_owned(),
                     session,
                     secret_block: parameters.get("SECRET_BLOCK").cloned(),
-                    required_attributes: parameters.get("requiredAttributes").and_then(|list| serde_json::from_str(list).ok()).unwrap_or_default(),
+                    required_attributes: parameters
+                        .get("requiredAttributes")
+                        .and_then(|list| serde_json::from_str(list).ok())
+                        .unwrap_or_default(),
                     expires_at: Time::now() + CHALLENGE_LIFE,
                 };
                 let session = sealing_key.seal(&pending, CHALLENGE_PLACE)?;
@@ -148,7 +154,8 @@ impl Auth {
                 grant.tokens.cognito_user =
                     Some(access.text("username").unwrap_or(user).to_owned());
                 let admitted = Admitted { provider, identity, grant, sealing_key };
- let session = self.open_session(admitted, self.cookie_of(request), request.deadline).await?;
+                let session =
+                    self.open_session(admitted, self.cookie_of(request), request.deadline).await?;
                 Ok(Reply::json(&describe(&session)).cookies([self.session_cookie(&session)]))
             }
         }

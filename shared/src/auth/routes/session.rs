@@ -35,7 +35,8 @@ impl Auth {
         let Session { login, credential, .. } = match self.authenticate(request).await {
             // Our login may have ended while the provider's session lives on.
             Err(error) if error.is(Code::NotSignedIn) => {
-                let provider = self.choose_provider(request.query("provider")?.as_deref(), |_| true);
+                let provider =
+                    self.choose_provider(request.query("provider")?.as_deref(), |_| true);
                 return Err(error.member("logout_url", self.logout_url(provider.ok()).await));
             }
             session => session?,

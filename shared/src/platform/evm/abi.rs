@@ -78,6 +78,15 @@ pub(crate) fn to_json(sol: &Sol) -> Value {
     }
 }
 
+/// Structs as lists, for a type that has no names for their members.
+pub(crate) fn unnamed(json: &Value) -> Value {
+    match json {
+        Value::Object(members) => members.values().map(unnamed).collect(),
+        Value::Array(items) => items.iter().map(unnamed).collect(),
+        other => other.clone(),
+    }
+}
+
 /// `None` if it is beyond 256 bits.
 fn int(json: &Value) -> Result<Option<I256>, &'static str> {
     let negated = match json {

@@ -5,7 +5,7 @@ mod chain;
 mod key;
 mod rpc;
 pub(crate) mod signature;
-pub(crate) mod value;
+pub mod value;
 
 use alloy_primitives::{Address, Bytes, U256};
 use serde_json::{Value, json};
@@ -46,4 +46,9 @@ impl Transaction {
         let json = json!({ "chainId": chain_id, "to": to, "data": self.data, "value": value });
         extended(json, [("from", self.from.map(|from| from.to_string().into()))])
     }
+}
+
+/// An estimate plus a fifth, since the state may change before the transaction is mined.
+pub(crate) fn with_margin(gas: u64) -> u64 {
+    gas.saturating_add(gas / 5)
 }

@@ -24,6 +24,10 @@ impl Query {
         Self::new("eth_call", json!([call_object(transaction), "latest"]))
     }
 
+    pub(crate) fn estimate(transaction: &Transaction) -> Self {
+        Self::new("eth_estimateGas", json!([call_object(transaction)]))
+    }
+
     pub(crate) fn view(contract: Address, call: &impl SolCall) -> Self {
         Self::call(&Transaction::new(contract, call))
     }
@@ -71,8 +75,9 @@ impl Failure {
     /// Whether the contract said no, as opposed to the node. Only geth's code 3 is a convention;
     /// other nodes, and other halts, are told by their wording.
     fn is_revert(&self) -> bool {
-        const WORDS: [&str; 6] = [
+        const WORDS: [&str; 7] = [
             "revert",
+            "insufficient funds",
             "evm error",
             "invalid opcode",
             "invalid jump",
@@ -98,6 +103,10 @@ impl Answer {
     /// What a call returned, or `None` if it reverted. A fault of the node is an error, never a
     /// revert.
     pub(crate) fn output(&self) -> Result<Option<Bytes>> {
+        self.unless_reverted()
+    }
+
+    pub(crate) fn unless_reverted<T: DeserializeOwned>(&self) -> Result<Option<T>> {
         match &self.error {
             Some(failure) if failure.is_revert() => Ok(None),
             _ => self.value().map(Some),

@@ -9,12 +9,12 @@ pub(crate) const LARGEST_SAFE_NUMBER: u64 = (1 << 53) - 1;
 
 type Read<T> = Result<T, &'static str>;
 
-pub(crate) fn address(value: &Value) -> Read<Address> {
+pub fn address(value: &Value) -> Read<Address> {
     parse_address(value.as_str().unwrap_or_default())
 }
 
 /// Mixed case must be the EIP-55 checksum, which catches a mistyped digit.
-pub(crate) fn parse_address(text: &str) -> Read<Address> {
+pub fn parse_address(text: &str) -> Read<Address> {
     let digits = text.strip_prefix("0x").filter(|digits| hex::check_raw(digits));
     let (digits, address) = digits
         .and_then(|digits| Some((digits, digits.parse::<Address>().ok()?)))
@@ -28,7 +28,7 @@ pub(crate) fn parse_address(text: &str) -> Read<Address> {
 }
 
 /// A decimal string, a hex string, or a JSON number that is whole and cannot have been rounded.
-pub(crate) fn uint(value: &Value) -> Read<U256> {
+pub fn uint(value: &Value) -> Read<U256> {
     match value {
         Value::String(text) => parse_uint(text),
         Value::Number(number) => match number.as_u64() {
@@ -39,7 +39,7 @@ pub(crate) fn uint(value: &Value) -> Read<U256> {
     }
 }
 
-pub(crate) fn parse_uint(text: &str) -> Read<U256> {
+pub fn parse_uint(text: &str) -> Read<U256> {
     let (digits, radix) = text.strip_prefix("0x").map_or((text, 10), |digits| (digits, 16));
     // The library alone would take underscores and the empty string.
     if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) {
@@ -62,6 +62,16 @@ pub(crate) struct Checked(pub(crate) Address);
 impl<'de> Deserialize<'de> for Checked {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         parse_address(&String::deserialize(deserializer)?).map(Self).map_err(D::Error::custom)
+    }
+}
+
+/// An integer in the configuration. One beyond 2^53 is written as a string.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Amount(pub(crate) U256);
+
+impl<'de> Deserialize<'de> for Amount {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        uint(&Value::deserialize(deserializer)?).map(Self).map_err(D::Error::custom)
     }
 }
 

@@ -73,6 +73,14 @@ impl Request {
         self.query(name)?.ok_or_else(|| Error::bad_field(name, "is missing"))
     }
 
+    /// The size of a page.
+    pub(crate) fn limit(&self) -> Result<u8> {
+        let limit = self.query("limit")?.map_or(Some(50), |text| text.parse().ok());
+        limit
+            .filter(|it| (1..=100).contains(it))
+            .ok_or_else(|| Error::bad_field("limit", "must be from 1 to 100"))
+    }
+
     pub(crate) fn header(&self, name: &str) -> Option<&str> {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
     }

@@ -15,6 +15,9 @@ use crate::platform::{
 
 pub(super) type Attributes = HashMap<String, AttributeValue>;
 
+/// The sort key of a partition's main item.
+pub(super) const MAIN: &str = "-";
+
 /// Something an area stores.
 pub(crate) trait Record: Serialize + DeserializeOwned {
     /// Raise this when older code could misread the record. Older items must still open.
@@ -30,7 +33,7 @@ pub(crate) struct Key {
 
 impl Key {
     pub(crate) fn new(kind: &str, id: impl fmt::Display) -> Self {
-        Self { pk: format!("{kind}#{id}"), sk: "-".to_owned() }
+        Self { pk: format!("{kind}#{id}"), sk: MAIN.to_owned() }
     }
 
     /// Another item of the same partition.

@@ -3,7 +3,11 @@
 use aws_sdk_dynamodb::types::AttributeValue;
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 
-use super::{Key, Record, Table, item::Attributes, unavailable};
+use super::{
+    Key, Record, Table,
+    item::{Attributes, MAIN},
+    unavailable,
+};
 use crate::platform::{
     crypto,
     error::{Error, Result},
@@ -53,7 +57,9 @@ impl Table {
             .set_exclusive_start_key(start);
         let found = Box::pin(query.send()).await.map_err(unavailable)?;
         // The indexes hold keys only, so that a record is neither stored twice nor read stale.
-        let keys: Vec<_> = found.items().iter().filter_map(Key::of).collect();
+        // A listed item that is not its partition's main one stands for that one.
+        let keys: Vec<_> =
+            found.items().iter().filter_map(Key::of).map(|key| key.child(MAIN)).collect();
         let mut items = self.get_many(&keys).await?;
         let records =
             keys.iter().filter_map(|key| items.take(key).transpose()).collect::<Result<_>>()?;

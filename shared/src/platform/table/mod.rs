@@ -14,7 +14,7 @@ use aws_sdk_dynamodb::Client;
 pub(crate) use self::{
     commit::{Refusals, Written},
     item::{Items, Key, Record},
-    list::Index,
+    list::{Index, Page},
     write::Write,
 };
 use super::error::{Code, Error};

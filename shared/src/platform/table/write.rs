@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use alloy_primitives::U256;
 use aws_sdk_dynamodb::types::{
     AttributeValue, Delete, Put, ReturnValuesOnConditionCheckFailure::AllOld, TransactWriteItem,
     Update,
@@ -77,11 +78,11 @@ impl Write {
 
     /// Adds to a counter, whose amount is then also `:name`. Use it in a transaction only: alone,
     /// a retry after a lost reply would add twice.
-    pub(crate) fn add(mut self, name: &'static str, amount: u64) -> Self {
+    pub(crate) fn add(mut self, name: &'static str, amount: U256) -> Self {
         if let Action::Update { add, .. } = &mut self.action {
             add.push(name);
         }
-        self.with(name, amount)
+        self.with_number(name, amount)
     }
 
     pub(crate) fn remove(mut self, name: &'static str) -> Self {
@@ -108,6 +109,12 @@ impl Write {
     pub(crate) fn with(mut self, name: &str, value: impl Serialize) -> Self {
         let value = self.encode(value);
         self.values.insert(format!(":{name}"), value);
+        self
+    }
+
+    /// For a number of up to 38 digits, which [`Write::with`] would store as text.
+    pub(crate) fn with_number(mut self, name: &str, number: U256) -> Self {
+        self.values.insert(format!(":{name}"), AttributeValue::N(number.to_string()));
         self
     }
 

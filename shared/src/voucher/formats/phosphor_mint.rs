@@ -5,8 +5,14 @@ use alloy_sol_types::{SolValue, sol};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Field, Format, Lookup, Origin, Redemption, Voucher, hash191, number, require};
-use crate::platform::{error::Result, evm::Transaction};
+use super::{hash191, number, require, require_some, require_someone};
+use crate::{
+    platform::{error::Result, evm::Transaction},
+    voucher::{
+        field::{Field, Origin},
+        format::{Format, Holder, Lookup, Probe, Progress, Redemption, Rule, Voucher},
+    },
+};
 
 sol! {
     #[derive(Deserialize)]
@@ -43,7 +49,7 @@ pub(super) fn format() -> Format {
         Field::given("initialRecipient", "address"),
         Field::given("initialRecipientAmount", "uint256"),
         Field::given("quantity", "uint256"),
-        Field::new("nonce", "uint256", Origin::Lookup(|_| 1.into())),
+        Field::new("nonce", "uint256", Origin::NONCE),
         Field::new("expiry", "uint256", Origin::Expiry),
         Field::given("price", "uint256"),
         Field::given("tokenId", "uint256"),
@@ -56,9 +62,9 @@ impl Voucher for Mint {
         let Terms { quantity, price, initialRecipientAmount: fee, .. } = self.terms;
         let total = price.saturating_mul(quantity);
         let zero_yet_paid = "is the zero address, but has a share of the payment";
-        require(!self.minter.is_zero(), "minter", "must not be the zero address")?;
-        require(!quantity.is_zero(), "quantity", "must be at least 1")?;
-        require(!self.terms.nonce.is_zero(), "nonce", "must be at least 1")?;
+        require_someone(self.minter, "minter")?;
+        require_some(quantity, "quantity")?;
+        require_some(self.terms.nonce, "nonce")?;
         require(price.checked_mul(quantity).is_some(), "quantity", "times `price` overflows")?;
         require(fee <= total, "initialRecipientAmount", "is more than `price` times `quantity`")?;
         require(
@@ -69,13 +75,13 @@ impl Voucher for Mint {
         require(fee == total || !self.terms.netRecipient.is_zero(), "netRecipient", zero_yet_paid)
     }
 
-    fn allotments(&self) -> Vec<(Address, U256)> {
-        vec![(self.minter, self.terms.quantity)]
+    fn allotments(&self) -> Vec<(Holder, U256)> {
+        vec![(Holder::Wallet(self.minter), self.terms.quantity)]
     }
 
     fn lookups(&self) -> Vec<Lookup> {
-        let view = Transaction::new(self.contract, &getLastNonceCall { minter: self.minter });
-        vec![Lookup { field: "nonce", view, holder: self.minter.to_string() }]
+        let view = getLastNonceCall { minter: self.minter };
+        vec![Lookup::new("nonce", self.contract, &view, Rule::After(Holder::Wallet(self.minter)))]
     }
 
     fn digest(&self) -> B256 {
@@ -99,5 +105,14 @@ impl Voucher for Mint {
         let call = Transaction::new(self.contract, &call).from(self.minter);
         let token = Some(terms.currency).filter(|currency| !currency.is_zero());
         Redemption::paying(voucher, call, token, terms.price.saturating_mul(terms.quantity))
+    }
+
+    fn acceptance(&self, signer: Address) -> Option<Probe<bool>> {
+        Probe::has_role(self.contract, "SIGNER_ROLE", signer)
+    }
+
+    fn progress(&self, _: Bytes) -> Option<Probe<Progress>> {
+        let (view, nonce) = (getLastNonceCall { minter: self.minter }, self.terms.nonce);
+        Probe::view(self.contract, &view, move |last| Progress::of_nonce(nonce, last))
     }
 }
