@@ -2,12 +2,12 @@
 
 .PHONY: dev test lint build chromium
 
-dev: node_modules/.installed
-	cargo build --locked --workspace
+dev: build node_modules/.installed
 	target/debug/countersign dev --data .countersign
 
 test: build chromium node_modules/.installed .venv/.installed
-	cargo test --locked --workspace
+	cargo test --locked --workspace --lib --bin countersign
+	cargo test --locked --workspace --doc
 	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
 
 lint: node_modules/.installed .venv/.installed
@@ -19,7 +19,7 @@ lint: node_modules/.installed .venv/.installed
 	npx solhint --disc --noPoster --max-warnings 0 'tests/contracts/*.sol'
 
 build:
-	cargo build --locked --workspace --all-targets
+	cargo build --locked --workspace --bins --examples
 
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 

@@ -41,6 +41,7 @@ Globals:
         COUNTERSIGN_TABLE: !If [IsLocal, countersign, !Ref Table]
         COUNTERSIGN_SEALING_SECRET: !If [IsLocal, countersign/sealing-key, !Ref SealingKey]
         COUNTERSIGN_SECRET_PREFIX: !If [IsLocal, "", !Ref AWS::StackName]
+        COUNTERSIGN_METRICS: !Ref AWS::StackName
         AWS_ENDPOINT_URL: !If [IsLocal, !Ref LocalEndpoint, !Ref AWS::NoValue]
 
 Resources:
@@ -350,8 +351,108 @@ Resources:
       Policies:
         - Statement:
             - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*"]
+            - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+  X402Settle:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: x402-settle } }
+    Properties:
+      Events:
+        Settle: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /x402/settle } }
+        Status: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /x402/status } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*", "payment#*", "relayer#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/relayer/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+  Paywall:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: paywall } }
+    Properties:
+      Events:
+        Root: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: ANY, Path: "/paid/{route}" } }
+        Below: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: ANY, Path: "/paid/{route}/{path+}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*", "answer#*", "relayer#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*", "answer#*", "relayer#*", "event#*"]
+            - Effect: Allow
+              Action: [dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/relayer/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/paywall/*
+
+  Sweep:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: sweep } }
+    Properties:
+      Timeout: 55
+      Events:
+        EveryMinute: { Type: ScheduleV2, Properties: { ScheduleExpression: rate(1 minute) } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*", "relayer#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*"]
+            - Effect: Allow
+              Action: [dynamodb:Query]
+              Resource: !Sub ${Table.Arn}/index/*
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["payment#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/relayer/*
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
 
   AuthorizerPermission:

@@ -54,6 +54,7 @@ test('each secret can be read by the functions that need it, and by no other', (
   assert.deepEqual(readers(`${STACK}/voucher/x`), ['voucher-sign']);
   assert.deepEqual(readers(`${STACK}/webhook/x`), ['webhook']);
   assert.deepEqual(readers('SealingKey'), ['callback', 'refresh', 'proxy', 'cognito']);
+  assert.deepEqual(readers(`${STACK}/relayer/x`), ['x402-settle', 'paywall', 'sweep']);
   assert.deepEqual(readers('another-stack/voucher/x'), []);
 });
 
@@ -152,6 +153,11 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'voucher-read-wallet.json': [200, /vch_/],
     'voucher-read-one.json': [200, /issued/],
     'x402-verify.json': [200, /isValid\\":true/],
+    'x402-settle.json': [200, /success\\":true/],
+    'x402-status.json': [200, /settled/],
+    'paywall.json': [402, /payment-required/],
+    'paywall-path.json': [402, /report\/2026/],
+    'sweep.json': [undefined, /"open":0/],
     'x402-supported.json': [200, /base-sepolia/],
   };
   // These need settings that the demo lacks. The tests of those send these events.

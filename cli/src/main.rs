@@ -5,6 +5,7 @@ mod dev;
 mod key;
 mod logins;
 mod merkle;
+mod pay;
 mod secret;
 mod sign;
 mod vouchers;
@@ -46,6 +47,8 @@ enum Command {
     /// Build or publish a Merkle round
     #[command(subcommand)]
     Merkle(merkle::Command),
+    /// Fetch a URL, paying its 402 with the key in COUNTERSIGN_SIGNING_KEY
+    Pay(pay::Args),
     /// Export issued vouchers
     #[command(subcommand)]
     Vouchers(vouchers::Command),
@@ -61,6 +64,7 @@ async fn main() -> ExitCode {
         Command::Check(args) => check::run(args).await,
         Command::Merkle(command) => merkle::run(command).await,
         Command::Vouchers(command) => vouchers::run(command).await,
+        Command::Pay(args) => pay::run(args).await,
         Command::Routes => list_routes(),
         Command::Sign(args) => sign::run(&args),
     };
@@ -99,6 +103,12 @@ fn read_file(path: &Path) -> Result<Vec<u8>> {
 
 fn read_json(path: &Path) -> Result<Map<String, Value>> {
     operator::parse_object(&read_file(path)?).with_context(|| path.display().to_string())
+}
+
+/// Not from a flag: those show in the process list and the shell's history.
+fn signing_key<K>(parse: impl FnOnce(&str) -> Option<K>) -> Result<K> {
+    let key = std::env::var("COUNTERSIGN_SIGNING_KEY").ok().and_then(|key| parse(&key));
+    key.context("set COUNTERSIGN_SIGNING_KEY to a private key: 0x and 64 hex digits")
 }
 
 /// The deployment that the environment points at.

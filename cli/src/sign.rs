@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use countersign::operator::{SigningKey, sign_offline};
 
-use crate::{read_json, say};
+use crate::{read_json, say, signing_key};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -17,12 +17,8 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let inputs = read_json(&args.file)?;
-    say(format_args!("{:#}", sign_offline(&args.format, &inputs, &signing_key()?)?))
-}
-
-/// Not a flag: those show in the process list and the shell's history.
-fn signing_key() -> Result<SigningKey> {
-    let key = std::env::var("COUNTERSIGN_SIGNING_KEY").ok();
-    key.and_then(|key| SigningKey::parse(&key))
-        .context("set COUNTERSIGN_SIGNING_KEY to a private key: 0x and 64 hex digits")
+    say(format_args!(
+        "{:#}",
+        sign_offline(&args.format, &inputs, &signing_key(SigningKey::parse)?)?
+    ))
 }

@@ -5,7 +5,10 @@ use std::{sync::Arc, time::Duration};
 use crate::{
     Config,
     auth::Auth,
-    platform::{Deployment, Platform, clock::Time, error::Error, http::Origins, required_variable},
+    platform::{
+        Deployment, Platform, clock::Time, error::Error, evm::Chain, http::Origins,
+        required_variable, settings::Named,
+    },
     voucher::{Vouchers, merkle::Rounds},
     webhook::Inbox,
     x402::Facilitator,
@@ -19,6 +22,8 @@ pub struct App {
     pub(crate) vouchers: Vouchers,
     pub(crate) rounds: Rounds,
     pub(crate) facilitator: Facilitator,
+    pub(crate) platform: Arc<Platform>,
+    pub(crate) chains: Named<Arc<Chain>>,
     pub(crate) origins: Arc<Origins>,
     /// The path of `public_url`, without a closing slash.
     pub(crate) base_path: String,
@@ -36,7 +41,9 @@ impl App {
             inbox: Inbox::new(Arc::clone(&platform), config.webhooks),
             vouchers: Vouchers::new(Arc::clone(&platform), config.campaigns),
             rounds: Rounds::new(Arc::clone(&platform), config.merkle),
-            facilitator: Facilitator::new(platform, config.x402),
+            facilitator: Facilitator::new(Arc::clone(&platform), config.x402),
+            chains: config.chains,
+            platform,
             origins,
         }
     }

@@ -27,4 +27,5 @@ pub use crate::{
     auth::{Principal, TokenVerifier},
     config::{Config, ConfigError},
     platform::{Deployment, MissingVariable, error::Error},
+    x402::client,
 };

@@ -131,7 +131,7 @@ export async function freePort() {
 
 /** Polls until `check` gives something truthy. The limit only keeps a broken run from hanging. */
 export async function eventually(check, what = check.toString()) {
-  for (const limit = Date.now() + 120_000; Date.now() < limit; await sleep(25)) {
+  for (const limit = Date.now() + 60_000; Date.now() < limit; await sleep(25)) {
     const result = await check();
     if (result) return result;
   }

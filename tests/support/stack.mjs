@@ -53,7 +53,12 @@ export class Stack {
       scratchFile('s.json', Object.fromEntries(named)),
     ];
     this.dev = await startDev(...files);
-    this.env = { ...this.dev.lambda_env, COUNTERSIGN_CONFIG: configFile, COUNTERSIGN_SECRET_PREFIX: STACK };
+    this.env = {
+      ...this.dev.lambda_env,
+      COUNTERSIGN_CONFIG: configFile,
+      COUNTERSIGN_SECRET_PREFIX: STACK,
+      COUNTERSIGN_METRICS: STACK,
+    };
     this.apiKey = this.dev.api_key;
     this.aws = await startAwsGuard(this.env);
     Object.assign(this, awsClients(this.env));

@@ -19,7 +19,7 @@ use serde_json::{Value, json, value::to_raw_value};
 const BODY_LIMIT: usize = 6 * 1024 * 1024 / 4 * 3;
 
 /// As in `template.yaml`.
-const FUNCTION_TIMEOUT: Duration = Duration::from_secs(28);
+pub(super) const FUNCTION_TIMEOUT: Duration = Duration::from_secs(28);
 
 pub(super) fn router(app: Arc<App>) -> Router {
     Router::new().fallback(forward).with_state(app)

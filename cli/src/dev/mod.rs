@@ -5,6 +5,7 @@ mod data;
 mod demo;
 mod gateway;
 mod table;
+mod triggers;
 
 use std::{
     collections::BTreeMap,
@@ -71,7 +72,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         Some(_) => demo::API_KEY.to_owned(),
         None => data.keep("api-key", || Ok(ApiKeys::generate()))?,
     };
-    let scopes = ["campaign:*".parse()?, "upstream:*".parse()?];
+    let scopes = ["campaign:*".parse()?, "upstream:*".parse()?, "x402:*".parse()?];
     Operator::new(aws.deployment()).api_keys().store(&api_key, "countersign dev", &scopes).await?;
     let lambda_env = aws.lambda_env(&config_file);
     let exports =
@@ -79,6 +80,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let env_file = data.write("env", &exports.collect::<String>())?;
 
     let app = Arc::new(App::new(config, aws.deployment()));
+    tokio::spawn(triggers::schedule(Arc::clone(&app)));
     let router = demo.as_ref().map(Demo::router).unwrap_or_default().merge(gateway::router(app));
     if args.json {
         say(json!({ "url": url, "api_key": api_key, "lambda_env": lambda_env }))?;

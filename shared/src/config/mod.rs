@@ -54,6 +54,7 @@ struct File {
     campaigns: Named<CampaignSettings>,
     merkle: Named<DistributorSettings>,
     x402: Option<x402::X402Settings>,
+    paid: Named<x402::PaidSettings>,
 }
 
 /// What is wrong with a configuration file, and where. It never repeats a line of the file, in
@@ -112,7 +113,17 @@ impl Config {
     fn check(file: File) -> Result<Self, Invalid> {
         let File { providers, sessions, upstreams, authorizer, metabase, .. } = file;
         let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
-        let File { public_url, cors_origins, chains, webhooks, campaigns, merkle, x402, .. } = file;
+        let File {
+            public_url,
+            cors_origins,
+            mut chains,
+            webhooks,
+            campaigns,
+            merkle,
+            x402,
+            paid,
+            ..
+        } = file;
         let own_source = format!("webhooks.{OWN_SOURCE}");
         ensure(!webhooks.contains_key(OWN_SOURCE), &own_source, "is the source of our own events")?;
         let bare =
@@ -122,15 +133,16 @@ impl Config {
             "public_url",
             "must end with its host or path",
         )?;
+        x402.iter().for_each(|settings| settings.lend_relayer(&mut chains));
         let chains = check_each("chains", chains, |_, chain| Chain::new(chain).map(Arc::new))?;
-        let x402 = x402.map(|settings| x402::Settings::new(settings, &chains)).transpose();
+        let x402 = x402::Settings::new(x402, paid, &chains, public_url.as_ref())?;
         Ok(Self {
             origins: Origins::new(public_url.as_ref(), &cors_origins),
             auth: auth::Settings::new(public_url.as_ref(), sign_in)?,
             campaigns: check_each("campaigns", campaigns, |name, it| {
                 Campaign::new(name, it, &chains)
             })?,
-            x402: x402.map_err(|invalid| invalid.within("x402"))?.unwrap_or_default(),
+            x402,
             merkle: check_each("merkle", merkle, |_, it| Distributor::new(&it, &chains))?,
             webhooks,
             chains,

@@ -32,13 +32,14 @@ pub struct Function {
     name: &'static str,
     routes: &'static [Route],
     preflights: bool,
+    public: bool,
     /// For a function that no gateway route leads to.
     on_event: Option<EventHandler>,
 }
 
 impl Function {
     pub(super) const fn http(name: &'static str, routes: &'static [Route]) -> Self {
-        Self { name, routes, preflights: false, on_event: None }
+        Self { name, routes, preflights: false, public: false, on_event: None }
     }
 
     pub(super) const fn events(name: &'static str, handler: EventHandler) -> Self {
@@ -48,6 +49,11 @@ impl Function {
     /// Every function can answer a preflight, but a gateway sends one only where it has a route.
     pub(super) const fn with_preflights(self) -> Self {
         Self { preflights: true, ..self }
+    }
+
+    /// For routes that read no cookie, so that any site's page may call them.
+    pub(super) const fn open_to_any_page(self) -> Self {
+        Self { public: true, ..self }
     }
 
     /// The name of its binary.
@@ -92,7 +98,10 @@ impl Function {
                 to_raw_value(&handle(app, event, deadline).await?).map_err(Error::internal)
             }
             None => {
-                gateway::answer(event, deadline, |it| router::answer(self.routes, app, it)).await
+                gateway::answer(event, deadline, |it| {
+                    router::answer(self.routes, self.public, app, it)
+                })
+                .await
             }
         }
     }

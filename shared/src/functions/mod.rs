@@ -5,6 +5,7 @@
 
 mod function;
 mod router;
+mod sweep;
 
 pub use self::function::Function;
 use self::router::Route;
@@ -116,6 +117,29 @@ pub static X402_VERIFY: Function = Function::http(
     },
 );
 
+/// Settles x402 payments for other sellers.
+pub static X402_SETTLE: Function = Function::http(
+    "x402-settle",
+    routes! {
+        "POST" "/x402/settle" => facilitator.settle_route,
+        "GET" "/x402/status" => facilitator.status,
+    },
+);
+
+/// Sells access to upstreams.
+pub static PAYWALL: Function = Function::http(
+    "paywall",
+    routes! {
+        "ANY" "/paid/{route}" => facilitator.paywall,
+        "ANY" "/paid/{route}/{path+}" => facilitator.paywall,
+    },
+)
+.open_to_any_page();
+
+/// Runs on a schedule, and finishes the transactions and payments that others left.
+pub static SWEEP: Function =
+    Function::events("sweep", |app, event, deadline| Box::pin(sweep::run(app, event, deadline)));
+
 /// Every function. A binary that names this links them all.
 pub static ALL: &[&Function] = &[
     &AUTHORIZE,
@@ -128,4 +152,7 @@ pub static ALL: &[&Function] = &[
     &VOUCHER_SIGN,
     &VOUCHER_READ,
     &X402_VERIFY,
+    &X402_SETTLE,
+    &PAYWALL,
+    &SWEEP,
 ];

@@ -30,7 +30,12 @@ pub(super) fn has_route(routes: &[Route], method: Option<&str>, path: &str) -> b
     routes.iter().any(|route| method.is_none_or(|it| route.takes(it)) && request.fits(route.path))
 }
 
-pub(super) async fn answer(routes: &[Route], app: &App, mut request: Request) -> Reply {
+pub(super) async fn answer(
+    routes: &[Route],
+    public: bool,
+    app: &App,
+    mut request: Request,
+) -> Reply {
     // A REST API behind a custom domain leaves its base path in.
     if !has_route(routes, None, &request.path)
         && let Some(path) = request.path.strip_prefix(&app.base_path)
@@ -42,7 +47,7 @@ pub(super) async fn answer(routes: &[Route], app: &App, mut request: Request) ->
     } else {
         dispatch(routes, app, &mut request).await
     };
-    app.origins.share(&request, reply)
+    if public { origins::allow(&request, reply, "*") } else { app.origins.share(&request, reply) }
 }
 
 async fn dispatch(routes: &[Route], app: &App, request: &mut Request) -> Reply {

@@ -23,7 +23,7 @@ const ID_BYTES: usize = 6;
 pub struct Scope(String);
 
 impl Scope {
-    const KINDS: [&str; 2] = ["campaign", "upstream"];
+    const KINDS: [&str; 3] = ["campaign", "upstream", "x402"];
 
     fn covers(&self, kind: &str, name: &str) -> bool {
         self.0.split_once(':').is_some_and(|own| own == (kind, name) || own == (kind, "*"))

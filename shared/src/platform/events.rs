@@ -9,14 +9,11 @@ use serde_json::{Value, json};
 use super::{
     clock::Time,
     crypto,
-    table::{Key, Record, Write},
+    table::{Key, Record, Write, blob},
 };
 
 /// The largest body. With its head it still fits one transaction, which takes 4 MB.
 pub(crate) const BODY_LIMIT: usize = 2 * 1024 * 1024;
-
-/// An item holds 400 KB, so a longer body continues in further items.
-const PART_SIZE: usize = 350 * 1024;
 
 /// The source of our own events.
 pub(crate) const OWN_SOURCE: &str = "countersign";
@@ -62,13 +59,6 @@ struct Event {
 
 impl Record for Event {}
 
-#[derive(Serialize, Deserialize)]
-struct Part {
-    body: ByteBuf,
-}
-
-impl Record for Part {}
-
 impl NewEvent<'_> {
     pub(crate) fn id(&self) -> String {
         format!("evt_{}", crypto::fingerprint(&[self.source, self.delivery_id]))
@@ -79,7 +69,7 @@ impl NewEvent<'_> {
     pub(crate) fn writes(&self, retention: Duration) -> Vec<Write> {
         let (id, received_at) = (self.id(), Time::now());
         let key = Key::new("event", &id);
-        let mut parts = self.body.chunks(PART_SIZE).map(ByteBuf::from);
+        let (first, rest) = self.body.split_at(self.body.len().min(blob::PART_SIZE));
         let event = Event {
             id,
             source: self.source.to_owned(),
@@ -88,12 +78,10 @@ impl NewEvent<'_> {
             content_type: self.content_type.map(str::to_owned),
             received_at,
             size: self.body.len(),
-            body: parts.next().unwrap_or_default(),
+            body: first.to_vec().into(),
         };
         let mut writes = vec![Write::create(key.clone(), &event)];
-        for (number, body) in (1..).zip(parts) {
-            writes.push(Write::put(key.child(format!("part#{number}")), &Part { body }));
-        }
+        writes.extend(blob::writes(&key, rest));
         writes.into_iter().map(|write| write.expires(received_at + retention)).collect()
     }
 }

@@ -9,6 +9,7 @@ use std::{
 
 use aws_config::SdkConfig;
 use aws_sdk_secretsmanager::{Client, error::ProvideErrorMetadata};
+use jsonwebtoken::{EncodingKey, Header};
 use zeroize::Zeroizing;
 
 use super::{
@@ -28,6 +29,8 @@ pub(crate) enum Purpose {
     Webhook,
     Voucher,
     Rpc,
+    Relayer,
+    Paywall,
 }
 
 impl Purpose {
@@ -37,6 +40,8 @@ impl Purpose {
             Self::Metabase => "metabase",
             Self::Webhook => "webhook",
             Self::Voucher => "voucher",
+            Self::Relayer => "relayer",
+            Self::Paywall => "paywall",
             Self::Rpc => "rpc",
         }
     }
@@ -128,6 +133,13 @@ impl Handle<'_> {
             self.version(stage).distrust().await;
         }
         self.after_rotation().await
+    }
+
+    /// An HS256 JWT. The key is the text's own bytes, even if it looks like hex.
+    pub(crate) async fn sign_jwt(&self, claims: &serde_json::Value) -> Result<String> {
+        let key = EncodingKey::from_secret(self.current().await?.expose().as_bytes());
+        let token = key.and_then(|key| jsonwebtoken::encode(&Header::default(), claims, &key));
+        token.map_err(|_| self.unusable("cannot sign with HS256"))
     }
 
     /// Makes `text` the current version.

@@ -2,7 +2,10 @@
 
 use std::{borrow::Borrow, collections::BTreeMap, fmt, ops::Deref, time::Duration};
 
-use serde::{Deserialize, Deserializer, de::Error as _};
+use serde::{
+    Deserialize, Deserializer,
+    de::{DeserializeOwned, Error as _},
+};
 use toml::value::{Datetime, Offset};
 use url::{Host, Url};
 
@@ -188,6 +191,26 @@ impl<'de> Deserialize<'de> for SecretName {
     // A derived message would repeat a secret that was pasted here by mistake.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Self::from_value(&toml::Value::deserialize(deserializer)?).map_err(D::Error::custom)
+    }
+}
+
+/// One value, or a list of at least one.
+#[derive(Clone)]
+pub(crate) struct Several<T>(pub(crate) Vec<T>);
+
+impl<'de, T: DeserializeOwned> Deserialize<'de> for Several<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let values = match toml::Value::deserialize(deserializer)? {
+            toml::Value::Array(none) if none.is_empty() => {
+                return Err(D::Error::custom("must not be empty"));
+            }
+            toml::Value::Array(values) => values,
+            one => vec![one],
+        };
+        let values = values
+            .into_iter()
+            .map(|value| T::deserialize(value).map_err(|it| D::Error::custom(it.message())));
+        values.collect::<Result<_, _>>().map(Self)
     }
 }
 

@@ -16,8 +16,6 @@ use crate::platform::{
     http::Request,
 };
 
-const LONGEST_IDEMPOTENCY_KEY: usize = 255;
-
 pub(super) struct Order {
     /// The voucher's id. It follows from the idempotency key, so a repeat meets the first record.
     pub(super) id: String,
@@ -47,18 +45,11 @@ impl Order {
                 "is missing, and the campaign limits each wallet",
             ));
         }
-        let id = match idempotency_key(request)? {
+        let id = match request.idempotency_key()? {
             Some(key) => crypto::fingerprint(&[&campaign.name, key]),
             None => crypto::random_id(),
         };
         let choices = crypto::fingerprint(&[&serde_json::Value::Object(chosen).to_string()]);
         Ok(Self { id: format!("vch_{id}"), choices, fields, lookups: draft.lookups(), allotments })
     }
-}
-
-fn idempotency_key(request: &Request) -> Result<Option<&str>> {
-    let Some(header) = request.headers.get("idempotency-key") else { return Ok(None) };
-    let key = header.to_str().ok().filter(|key| (1..=LONGEST_IDEMPOTENCY_KEY).contains(&key.len()));
-    key.map(Some)
-        .ok_or_else(|| Error::bad_field("Idempotency-Key", "must be 1 to 255 ASCII characters"))
 }

@@ -133,10 +133,6 @@ impl LastNonce {
 
     /// Refused unless the counter is still as it was read.
     pub(super) fn advance(key: Key, read: Option<U256>, nonce: U256) -> Write {
-        let write = Write::put(key, &Self { nonce });
-        match read {
-            Some(read) => write.only_if("#nonce = :read").with("read", read),
-            None => write.only_if("attribute_not_exists(pk)"),
-        }
+        Write::put(key, &Self { nonce }).only_if_unchanged("nonce", read)
     }
 }

@@ -24,6 +24,10 @@ sol! {
     function balanceOf(address owner) returns (uint256);
     function name() returns (string);
     function version() returns (string);
+
+    event AuthorizationUsed(address indexed authorizer, bytes32 indexed nonce);
+    event AuthorizationCanceled(address indexed authorizer, bytes32 indexed nonce);
+    event Transfer(address indexed from, address indexed to, uint256 value);
 }
 
 impl TransferWithAuthorization {

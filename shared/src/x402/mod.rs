@@ -1,16 +1,27 @@
-//! The x402 facilitator: the `exact` scheme with EIP-3009, protocol versions 1 and 2.
+//! x402 payments by the `exact` scheme with EIP-3009, in protocol versions 1 and 2: a facilitator,
+//! a paywall and a client.
 
+mod claim;
+pub mod client;
 mod eip3009;
 mod networks;
+mod offers;
+mod paywall;
 mod reason;
+mod record;
 mod routes;
 mod settings;
+mod settle;
+mod sweep;
 mod verify;
 mod wire;
 
 use std::sync::Arc;
 
-pub(crate) use self::settings::{Settings, X402Settings};
+pub(crate) use self::{
+    paywall::PaidSettings,
+    settings::{Settings, X402Settings},
+};
 use crate::platform::Platform;
 
 pub(crate) struct Facilitator {

@@ -29,20 +29,21 @@ const V1_NAMES: [(u64, &str); 23] = [
     (324_705_682, "skale-base-sepolia"),
 ];
 
-const USDC: [(u64, Address); 13] = [
-    (1, address!("0xA0b86991c6218b36c1d19D4a2e9Eb0cE3606eB48")),
-    (137, address!("0x3c499c542cEF5E3811e1192ce70d8cC03d5c3359")),
-    (143, address!("0x754704Bc059F8C67012fEd69BC8A327a5aafb603")),
-    (1328, address!("0x4fCF1784B31630811181f670Aea7A7bEF803eaED")),
-    (1329, address!("0xe15fC38F6D8c56aF07bbCBe3BAf5708A2Bf42392")),
-    (8453, address!("0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913")),
-    (42161, address!("0xaf88d065e77c8cC2239327C5EDb3A432268e5831")),
-    (42220, address!("0xcebA9300f2b948710d2653dD7B07f33A8B32118C")),
-    (43113, address!("0x5425890298aed601595a70AB815c96711a31Bc65")),
-    (43114, address!("0xB97EF9Ef8734C71904D8002F8b6Bc66Dd9c48a6E")),
-    (80002, address!("0x41E94Eb019C0762f9Bfcf9Fb1E58725BfB0e7582")),
-    (84532, address!("0x036CbD53842c5426634e7929541eC2318f3dCF7e")),
-    (421_614, address!("0x75faf114eafb1BDbe2F0316DF893fd58CE46AA4d")),
+/// The token's EIP-712 name differs between chains. Its version is "2" on all of them.
+const USDC: [(u64, &str, Address); 13] = [
+    (1, "USD Coin", address!("0xA0b86991c6218b36c1d19D4a2e9Eb0cE3606eB48")),
+    (137, "USD Coin", address!("0x3c499c542cEF5E3811e1192ce70d8cC03d5c3359")),
+    (143, "USDC", address!("0x754704Bc059F8C67012fEd69BC8A327a5aafb603")),
+    (1328, "USDC", address!("0x4fCF1784B31630811181f670Aea7A7bEF803eaED")),
+    (1329, "USDC", address!("0xe15fC38F6D8c56aF07bbCBe3BAf5708A2Bf42392")),
+    (8453, "USD Coin", address!("0x833589fCD6eDb6E08f4c7C32D4f71b54bdA02913")),
+    (42161, "USD Coin", address!("0xaf88d065e77c8cC2239327C5EDb3A432268e5831")),
+    (42220, "USDC", address!("0xcebA9300f2b948710d2653dD7B07f33A8B32118C")),
+    (43113, "USD Coin", address!("0x5425890298aed601595a70AB815c96711a31Bc65")),
+    (43114, "USD Coin", address!("0xB97EF9Ef8734C71904D8002F8b6Bc66Dd9c48a6E")),
+    (80002, "USDC", address!("0x41E94Eb019C0762f9Bfcf9Fb1E58725BfB0e7582")),
+    (84532, "USDC", address!("0x036CbD53842c5426634e7929541eC2318f3dCF7e")),
+    (421_614, "USD Coin", address!("0x75faf114eafb1BDbe2F0316DF893fd58CE46AA4d")),
 ];
 
 /// Takes either spelling.
@@ -61,6 +62,12 @@ pub(super) fn v1_name(chain_id: u64) -> Option<&'static str> {
     V1_NAMES.iter().find(|(id, _)| *id == chain_id).map(|&(_, name)| name)
 }
 
-pub(super) fn usdc(chain_id: u64) -> Option<Address> {
-    USDC.iter().find(|(id, _)| *id == chain_id).map(|&(_, address)| address)
+#[derive(Clone, Copy)]
+pub(super) struct Usdc {
+    pub(super) name: &'static str,
+    pub(super) address: Address,
+}
+
+pub(super) fn usdc(chain_id: u64) -> Option<Usdc> {
+    USDC.iter().find(|(id, ..)| *id == chain_id).map(|&(_, name, address)| Usdc { name, address })
 }

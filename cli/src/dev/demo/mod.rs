@@ -6,8 +6,9 @@ mod provider;
 use std::{path::PathBuf, sync::Arc};
 
 use anyhow::Result;
-use axum::Router;
+use axum::{Json, Router, http::HeaderMap, routing::get};
 use base64::{Engine, prelude::BASE64_STANDARD};
+use serde_json::json;
 
 use self::{chain::Anvil, provider::Provider};
 use super::{DataFolder, quote};
@@ -19,6 +20,9 @@ const WEBHOOK_KEY: &str = "the demo's webhook key";
 
 /// The first of anvil's well-known accounts.
 const SIGNER_KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80";
+
+/// Its fifth.
+const RELAYER_KEY: &str = "0x47e179ec197488593b187f80a00eb0da91f1b9d0b13f8733639f19c30a34926a";
 
 pub(super) struct Demo {
     pub(super) config_file: PathBuf,
@@ -50,12 +54,17 @@ impl Demo {
         vec![
             ("demo-client", provider::CLIENT_SECRET.to_owned()),
             ("demo-webhook", format!("whsec_{}", BASE64_STANDARD.encode(WEBHOOK_KEY))),
+            ("demo-relayer", RELAYER_KEY.to_owned()),
             ("demo-signer", SIGNER_KEY.to_owned()),
         ]
     }
 
     pub(super) fn router(&self) -> Router {
-        provider::router(Arc::clone(&self.provider))
+        let report = |headers: HeaderMap| async move {
+            let payer = headers.get("countersign-payer").and_then(|payer| payer.to_str().ok());
+            Json(json!({ "report": "Donations are up.", "paid_by": payer }))
+        };
+        provider::router(Arc::clone(&self.provider)).route("/demo/report", get(report))
     }
 
     /// Commands to paste into another terminal.

@@ -1,6 +1,5 @@
 //! `[metabase]`: single sign-on to Metabase, by its JWT method. No login of ours comes of it.
 
-use jsonwebtoken::{EncodingKey, Header};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -68,11 +67,8 @@ impl Auth {
                 ("groups", (!metabase.groups.is_empty()).then(|| json!(groups))),
             ],
         );
-        let secret = self.platform.secrets.named(Purpose::Metabase, &metabase.key);
-        // The key is the text's own bytes, though it looks like hex.
-        let key = EncodingKey::from_secret(secret.current().await?.expose().as_bytes());
-        let token = key.and_then(|key| jsonwebtoken::encode(&Header::default(), &claims, &key));
-        let token = token.map_err(|_| secret.unusable("cannot sign with HS256"))?;
+        let token =
+            self.platform.secrets.named(Purpose::Metabase, &metabase.key).sign_jwt(&claims).await?;
         let mut url = metabase.url.with_path("/auth/sso");
         url.query_pairs_mut()
             .append_pair("jwt", &token)

@@ -3,6 +3,7 @@
 pub(crate) mod abi;
 mod chain;
 mod key;
+pub(crate) mod relayer;
 mod rpc;
 pub(crate) mod signature;
 pub mod value;
@@ -13,7 +14,7 @@ use serde_json::{Value, json};
 pub use self::key::SigningKey;
 pub(crate) use self::{
     chain::{Chain, ChainSettings},
-    rpc::{Answer, Query},
+    rpc::{Answer, Log, Query, Receipt},
 };
 use super::json::extended;
 
@@ -29,7 +30,11 @@ pub(crate) struct Transaction {
 
 impl Transaction {
     pub(crate) fn new(to: Address, call: &impl alloy_sol_types::SolCall) -> Self {
-        Self { from: None, to, data: call.abi_encode().into(), value: U256::ZERO }
+        Self::raw(to, call.abi_encode().into())
+    }
+
+    pub(crate) fn raw(to: Address, data: Bytes) -> Self {
+        Self { from: None, to, data, value: U256::ZERO }
     }
 
     pub(crate) fn from(self, sender: Address) -> Self {

@@ -1,6 +1,6 @@
 //! The JSON-RPC messages we exchange with a node.
 
-use alloy_primitives::{Address, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes, LogData, U64, U256};
 use alloy_sol_types::SolCall;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -32,6 +32,14 @@ impl Query {
         Self::call(&Transaction::new(contract, call))
     }
 
+    pub(crate) fn receipt(hash: B256) -> Self {
+        Self::new("eth_getTransactionReceipt", json!([hash]))
+    }
+
+    pub(super) fn send(raw: &Bytes) -> Self {
+        Self::new("eth_sendRawTransaction", json!([raw]))
+    }
+
     pub(crate) fn code(address: Address) -> Self {
         Self::new("eth_getCode", json!([address, "latest"]))
     }
@@ -51,6 +59,35 @@ fn call_object(transaction: &Transaction) -> Value {
         ("value", (*value != U256::ZERO).then(|| json!(value))),
     ];
     members.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Receipt {
+    pub(crate) transaction_hash: B256,
+    status: U64,
+    pub(crate) logs: Vec<Log>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Log {
+    pub(crate) address: Address,
+    pub(crate) topics: Vec<B256>,
+    pub(crate) data: Bytes,
+    pub(crate) transaction_hash: Option<B256>,
+}
+
+impl Receipt {
+    pub(crate) fn succeeded(&self) -> bool {
+        self.status == U64::ONE
+    }
+}
+
+impl Log {
+    pub(crate) fn is(&self, event: &LogData) -> bool {
+        self.topics == event.topics() && self.data == event.data
+    }
 }
 
 /// The node's answer to one query.
@@ -91,6 +128,11 @@ impl Failure {
 }
 
 impl Answer {
+    /// Whether another node might do better.
+    pub(super) fn is_fault(&self) -> bool {
+        self.error.as_ref().is_some_and(|failure| !failure.is_revert())
+    }
+
     /// The result of a query that cannot revert.
     pub(crate) fn value<T: DeserializeOwned>(&self) -> Result<T> {
         match &self.error {

@@ -57,7 +57,7 @@ pub(crate) fn preflight() -> Reply {
 }
 
 /// A trusted origin may send and read any header: the routes have allow-lists of their own.
-fn allow(request: &Request, reply: Reply, origin: &str) -> Reply {
+pub(crate) fn allow(request: &Request, reply: Reply, origin: &str) -> Reply {
     let asked = |name: HeaderName| request.header(name.as_str()).unwrap_or_default();
     let reply = if is_preflight(request) {
         reply

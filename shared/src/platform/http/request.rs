@@ -85,6 +85,13 @@ impl Request {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
     }
 
+    pub(crate) fn idempotency_key(&self) -> Result<Option<&str>> {
+        let Some(header) = self.headers.get("idempotency-key") else { return Ok(None) };
+        let key = header.to_str().ok().filter(|key| (1..=255).contains(&key.len()));
+        key.map(Some)
+            .ok_or_else(|| Error::bad_field("Idempotency-Key", "must be 1 to 255 ASCII characters"))
+    }
+
     pub(crate) fn bearer(&self) -> Option<&str> {
         let (scheme, token) = self.header("authorization")?.split_once(' ')?;
         scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())

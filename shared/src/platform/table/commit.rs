@@ -49,6 +49,10 @@ impl Refusals {
         self.keys.contains(key)
     }
 
+    pub(crate) fn any_beside(&self, keys: &[Key]) -> bool {
+        self.keys.iter().any(|key| !keys.contains(key))
+    }
+
     pub(crate) fn blocker<R: Record>(&mut self, key: &Key) -> Result<Option<R>> {
         self.items.take(key)
     }

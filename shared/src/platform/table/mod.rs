@@ -1,5 +1,6 @@
 //! The one DynamoDB table. Every read is consistent and every write can be retried safely.
 
+pub(crate) mod blob;
 mod commit;
 mod item;
 mod list;

@@ -106,6 +106,14 @@ impl Write {
         self
     }
 
+    /// Only if the attribute still has the value that was read, or if none was, the item is missing.
+    pub(crate) fn only_if_unchanged(self, name: &str, read: Option<impl Serialize>) -> Self {
+        match read {
+            Some(read) => self.only_if(format!("#{name} = :read")).with("read", read),
+            None => self.only_if("attribute_not_exists(pk)"),
+        }
+    }
+
     pub(crate) fn with(mut self, name: &str, value: impl Serialize) -> Self {
         let value = self.encode(value);
         self.values.insert(format!(":{name}"), value);

@@ -1,0 +1,18 @@
+//! The scheduled function: first the relayers' queues, then the payments that wait on them.
+
+use futures_util::future::join_all;
+use serde_json::{Value, value::RawValue};
+
+use crate::{
+    App,
+    platform::{clock::Time, error::Result, evm::relayer::Relayer},
+};
+
+/// One chain's outage fails the invocation, for the alarm, but only after the rest is done.
+pub(super) async fn run(app: &App, _: &RawValue, deadline: Time) -> Result<Value> {
+    let relayers: Vec<_> =
+        app.chains.values().map(|chain| Relayer { platform: &app.platform, chain }).collect();
+    let tended = join_all(relayers.iter().map(Relayer::tend)).await;
+    let swept = app.facilitator.sweep(deadline).await?;
+    tended.into_iter().collect::<Result<()>>().map(|()| swept)
+}
