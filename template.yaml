@@ -78,8 +78,23 @@ Resources:
             - { AttributeName: by_group, KeyType: HASH }
             - { AttributeName: listed_at, KeyType: RANGE }
           Projection: { ProjectionType: KEYS_ONLY }
+      # Keys only, since whoever may read the stream reads all of it.
+      StreamSpecification: { StreamViewType: KEYS_ONLY }
       TimeToLiveSpecification: { AttributeName: ttl, Enabled: true }
       PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
+
+  Work:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 60
+      MessageRetentionPeriod: 1209600
+      RedrivePolicy: { deadLetterTargetArn: !GetAtt Unworkable.Arn, maxReceiveCount: 60 }
+
+  # For messages on which the worker itself keeps failing. A receiver's failures do not count.
+  Unworkable:
+    Type: AWS::SQS::Queue
+    Properties:
+      MessageRetentionPeriod: 1209600
 
   # Retained with the table, whose tokens nothing else opens.
   SealingKey:
@@ -273,6 +288,7 @@ Resources:
     Properties:
       Events:
         Receive: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/webhooks/{source}" } }
+        WithKey: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/webhooks/{source}/{key}" } }
       Policies:
         - Statement:
             - Effect: Allow
@@ -299,13 +315,25 @@ Resources:
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "nonce#*"]
+                  dynamodb:LeadingKeys: ["apikey#*", "voucher#*", "nonce#*", "tally#*", "login#*", "credential#*", "wallet#*", "grant#*", "payment#*"]
             - Effect: Allow
-              Action: [dynamodb:PutItem, dynamodb:UpdateItem]
+              Action: [dynamodb:PutItem]
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["voucher#*", "nonce#*", "tally#*"]
+                  dynamodb:LeadingKeys: ["voucher#*", "nonce#*", "event#*", "payment#*", "errand#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["voucher#*", "tally#*", "login#*", "grant#*"]
+            - Effect: Allow
+              Action: [dynamodb:Query]
+              Resource: !Sub ${Table.Arn}/index/*
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["grant#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -355,7 +383,7 @@ Resources:
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["apikey#*"]
+                  dynamodb:LeadingKeys: ["apikey#*", "payment#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -429,6 +457,18 @@ Resources:
       Timeout: 55
       Events:
         EveryMinute: { Type: ScheduleV2, Properties: { ScheduleExpression: rate(1 minute) } }
+        Changes:
+          Type: DynamoDB
+          Properties:
+            Stream: !GetAtt Table.StreamArn
+            StartingPosition: TRIM_HORIZON
+            BatchSize: 25
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ParallelizationFactor: 10
+            MaximumRetryAttempts: 2
+            FilterCriteria:
+              Filters:
+                - Pattern: '{"eventName": ["INSERT", "MODIFY"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "errand#"}]}, "sk": {"S": ["-"]}}}}'
       Policies:
         - Statement:
             - Effect: Allow
@@ -444,6 +484,12 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*"]
             - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["tally#*", "grant#*"]
+            - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub ${Table.Arn}/index/*
               Condition:
@@ -455,6 +501,108 @@ Resources:
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/relayer/*
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
 
+  Worker:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: worker } }
+    Properties:
+      Environment:
+        Variables:
+          COUNTERSIGN_QUEUE: !Ref Work
+      Events:
+        Changes:
+          Type: DynamoDB
+          Properties:
+            Stream: !GetAtt Table.StreamArn
+            StartingPosition: TRIM_HORIZON
+            BatchSize: 50
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            FilterCriteria:
+              Filters:
+                - Pattern: '{"eventName": ["INSERT", "MODIFY"], "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "event#"}]}, "sk": {"S": ["-"]}}}}'
+        Tries:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt Work.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["event#*", "credential#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["event#*", "grant#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["grant#*", "credential#*"]
+            - Effect: Allow
+              Action: [dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["credential#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/forward/*
+                - !Ref SealingKey
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/auth/*
+            - Effect: Allow
+              Action: [sqs:SendMessage]
+              Resource:
+                - !GetAtt Work.Arn
+                - !Sub arn:${AWS::Partition}:sqs:${AWS::Region}:${AWS::AccountId}:${AWS::StackName}-forward*
+
+  Wallet:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: wallet } }
+    Properties:
+      Events:
+        Challenge: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /wallet/challenge } }
+        Link: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /wallet } }
+        Unlink: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: DELETE, Path: /wallet } }
+        Claims: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /claims } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["login#*", "credential#*", "wallet#*", "grant#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem, dynamodb:DeleteItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["wallet#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["wallet#*", "login#*"]
+            - Effect: Allow
+              Action: [dynamodb:Query]
+              Resource: !Sub ${Table.Arn}/index/*
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["grant#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
   AuthorizerPermission:
     Type: AWS::Lambda::Permission
     Properties:
@@ -462,6 +610,114 @@ Resources:
       FunctionName: !Ref Authorizer
       Principal: apigateway.amazonaws.com
       SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:*/authorizers/*
+
+  Alarms:
+    Type: AWS::SNS::Topic
+
+  ErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Routes are answering 5xx
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 10
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  DeadEventsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: An event has used up its tries; see `countersign events list --status dead`
+      Namespace: Countersign
+      MetricName: DeadEvents
+      Dimensions: [{ Name: Stack, Value: !Ref "AWS::StackName" }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  UnworkableAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The worker keeps failing on some messages; redrive them once it is mended
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{ Name: QueueName, Value: !GetAtt Unworkable.QueueName }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  StreamLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The worker is ten minutes behind the stream, which keeps 24 hours
+      Namespace: AWS/Lambda
+      MetricName: IteratorAge
+      Dimensions: [{ Name: FunctionName, Value: !Ref Worker }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 600000
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  SweepAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The sweep is failing
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{ Name: FunctionName, Value: !Ref Sweep }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 2
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  StuckSettlementsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A payment has had no outcome for ten minutes
+      Namespace: Countersign
+      MetricName: StuckSettlements
+      Dimensions: [{ Name: Stack, Value: !Ref "AWS::StackName" }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
+
+  RelayerBalanceAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A relayer key is low on gas money; the log names it
+      Namespace: Countersign
+      MetricName: RelayerLowBalance
+      Dimensions: [{ Name: Stack, Value: !Ref "AWS::StackName" }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Alarms]
 
 Outputs:
   ApiUrl:
@@ -476,3 +732,9 @@ Outputs:
   AuthorizerArn:
     Description: The Lambda authorizer, for APIs of your own in this account
     Value: !GetAtt Authorizer.Arn
+  AlarmTopic:
+    Description: Subscribe to this SNS topic to hear of alarms
+    Value: !Ref Alarms
+  WorkerRoleArn:
+    Description: For the policy of a queue that events are forwarded to
+    Value: !GetAtt WorkerRole.Arn

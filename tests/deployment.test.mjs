@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { chmodSync, copyFileSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
+import { accounts } from './support/chain.mjs';
 import { Browser, call } from './support/client.mjs';
 import {
   binary,
@@ -53,7 +54,8 @@ test('each secret can be read by the functions that need it, and by no other', (
       .filter((name) => allows(name, { action: 'secretsmanager:GetSecretValue', resource }));
   assert.deepEqual(readers(`${STACK}/voucher/x`), ['voucher-sign']);
   assert.deepEqual(readers(`${STACK}/webhook/x`), ['webhook']);
-  assert.deepEqual(readers('SealingKey'), ['callback', 'refresh', 'proxy', 'cognito']);
+  assert.deepEqual(readers('SealingKey'), ['callback', 'refresh', 'proxy', 'cognito', 'worker']);
+  assert.deepEqual(readers(`${STACK}/forward/x`), ['worker']);
   assert.deepEqual(readers(`${STACK}/relayer/x`), ['x402-settle', 'paywall', 'sweep']);
   assert.deepEqual(readers('another-stack/voucher/x'), []);
 });
@@ -121,7 +123,11 @@ describe("under AWS's Lambda emulator, against the demo", () => {
   /** No saved event can hold a live login, so those have words in capitals to replace. */
   async function withLiveValues(text) {
     const [starting, signedIn] = [new Browser(dev.url), await new Browser(dev.url).signIn()];
+    const { message } = (await signedIn.post('/wallet/challenge', { json: { address: VISITOR } })).json;
     const values = {
+      // Escaped for the body, and again for the event around it.
+      WALLET_MESSAGE: message.replaceAll('\n', '\\\\n'),
+      WALLET_SIGNATURE: await accounts[1].signMessage({ message }),
       CALLBACK_QUERY: (await starting.beginSignIn()).search.slice(1),
       FLOW_COOKIE: starting.cookies()[0],
       SESSION_COOKIE: signedIn.cookies()[0],
@@ -157,6 +163,12 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'x402-status.json': [200, /settled/],
     'paywall.json': [402, /payment-required/],
     'paywall-path.json': [402, /report\/2026/],
+    'worker.json': [undefined, /"batchItemFailures":\[\]/],
+    'webhook-riseact.json': [200, /evt_/],
+    'wallet-challenge.json': [200, /wants you to sign in/],
+    'wallet-link.json': [200, /linked_at/],
+    'wallet-unlink.json': [200, /null/],
+    'wallet-claims.json': [200, /claims/],
     'sweep.json': [undefined, /"open":0/],
     'x402-supported.json': [200, /base-sepolia/],
   };

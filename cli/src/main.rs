@@ -2,6 +2,7 @@
 
 mod check;
 mod dev;
+mod events;
 mod key;
 mod logins;
 mod merkle;
@@ -27,10 +28,13 @@ use serde_json::{Map, Value};
 #[derive(Parser)]
 #[command(name = "countersign", version, about)]
 enum Command {
-    /// Serve every route on 127.0.0.1, over embedded DynamoDB and Secrets Manager
+    /// Serve every route on 127.0.0.1, over embedded DynamoDB, Secrets Manager and SQS
     Dev(dev::Args),
     /// Check a configuration and, on a chain, its campaigns' signers
     Check(check::Args),
+    /// List, show or replay events
+    #[command(subcommand)]
+    Events(events::Command),
     /// Manage the API keys in the table that COUNTERSIGN_TABLE names
     #[command(subcommand)]
     Key(key::Command),
@@ -58,6 +62,7 @@ enum Command {
 async fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Dev(args) => dev::run(args).await,
+        Command::Events(command) => events::run(command).await,
         Command::Key(command) => key::run(command).await,
         Command::Logins(command) => logins::run(command).await,
         Command::Secret(command) => secret::run(command).await,

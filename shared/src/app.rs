@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use crate::{
     Config,
     auth::Auth,
+    journey::Journey,
     platform::{
         Deployment, Platform, clock::Time, error::Error, evm::Chain, http::Origins,
         required_variable, settings::Named,
@@ -17,11 +18,12 @@ use crate::{
 /// Everything that the functions share. Build it once, before the first request: that makes no
 /// network call.
 pub struct App {
-    pub(crate) auth: Auth,
-    pub(crate) inbox: Inbox,
-    pub(crate) vouchers: Vouchers,
+    pub(crate) auth: Arc<Auth>,
+    pub(crate) inbox: Arc<Inbox>,
+    pub(crate) vouchers: Arc<Vouchers>,
     pub(crate) rounds: Rounds,
-    pub(crate) facilitator: Facilitator,
+    pub(crate) facilitator: Arc<Facilitator>,
+    pub(crate) journey: Journey,
     pub(crate) platform: Arc<Platform>,
     pub(crate) chains: Named<Arc<Chain>>,
     pub(crate) origins: Arc<Origins>,
@@ -35,16 +37,33 @@ impl App {
         let platform = Arc::new(Platform::new(deployment));
         let base_path = config.public_url().map_or("", |url| url.path().trim_end_matches('/'));
         let (base_path, origins) = (base_path.to_owned(), Arc::new(config.origins));
+        let auth = Arc::new(Auth::new(Arc::clone(&platform), config.auth, Arc::clone(&origins)));
+        let inbox = Arc::new(Inbox::new(Arc::clone(&platform), config.webhooks));
+        let vouchers = Arc::new(Vouchers::new(Arc::clone(&platform), config.campaigns));
+        let facilitator = Arc::new(Facilitator::new(Arc::clone(&platform), config.x402));
+        let journey = Journey {
+            platform: Arc::clone(&platform),
+            auth: Arc::clone(&auth),
+            inbox: Arc::clone(&inbox),
+            vouchers: Arc::clone(&vouchers),
+            facilitator: Arc::clone(&facilitator),
+            origins: Arc::clone(&origins),
+            chains: config.chains.clone(),
+            gates: config.gates,
+            rules: config.rules,
+        };
+        let (rounds, chains) = (Rounds::new(Arc::clone(&platform), config.merkle), config.chains);
         Self {
-            base_path,
-            auth: Auth::new(Arc::clone(&platform), config.auth, Arc::clone(&origins)),
-            inbox: Inbox::new(Arc::clone(&platform), config.webhooks),
-            vouchers: Vouchers::new(Arc::clone(&platform), config.campaigns),
-            rounds: Rounds::new(Arc::clone(&platform), config.merkle),
-            facilitator: Facilitator::new(Arc::clone(&platform), config.x402),
-            chains: config.chains,
+            auth,
+            inbox,
+            vouchers,
+            rounds,
+            facilitator,
+            journey,
             platform,
+            chains,
             origins,
+            base_path,
         }
     }
 

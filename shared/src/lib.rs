@@ -13,6 +13,7 @@ mod app;
 mod auth;
 mod config;
 pub mod functions;
+mod journey;
 #[doc(hidden)]
 pub mod operator;
 mod platform;

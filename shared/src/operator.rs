@@ -22,6 +22,7 @@ pub use crate::{
         merkle::{Entry, Publication, Tree},
         sign_offline,
     },
+    webhook::{EventSummary, Events, Status},
 };
 
 /// An operator's access to a deployment.
@@ -44,6 +45,15 @@ impl Operator {
 
 pub fn logins(app: &App) -> Logins<'_> {
     Logins(&app.auth)
+}
+
+pub fn events(app: &App) -> Events<'_> {
+    Events::new(&app.inbox, &app.journey)
+}
+
+/// The URLs of the queues that events are forwarded to.
+pub fn queues(config: &Config) -> Vec<String> {
+    config.webhooks.queues().map(str::to_owned).collect()
 }
 
 pub fn chain_id(config: &Config, name: &str) -> Result<u64, Error> {

@@ -35,6 +35,10 @@ function needs(operation, input, sealingSecret) {
     const resource = input.SecretId === sealingSecret ? 'SealingKey' : input.SecretId;
     return [{ action: `secretsmanager:${operation}`, resource }];
   }
+  if (input.QueueUrl) {
+    const name = input.QueueUrl.split('/').at(-1);
+    return [{ action: `sqs:${operation}`, resource: name === 'countersign-work' ? 'Work.Arn' : name }];
+  }
   if (input.TransactItems) {
     const actions = input.TransactItems.flatMap(Object.entries);
     return actions.map(([verb, write]) => onTable(`${verb}Item`, write.Key ?? write.Item));

@@ -25,7 +25,7 @@ export async function startOidc(stackUrl, { accessTokenSecs = 3600, host } = {})
     claims: { email: ['email', 'email_verified'] },
     findAccount: (ctx, sub) => ({
       accountId: sub,
-      claims: () => ({ sub, email: `${sub}@example.org`, email_verified: true }),
+      claims: () => ({ sub, email: `${sub}@example.org`, email_verified: sub !== 'unverified' }),
     }),
     features: {
       devInteractions: { enabled: false },

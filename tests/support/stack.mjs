@@ -5,11 +5,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DynamoDB, paginateScan } from '@aws-sdk/client-dynamodb';
 import { SecretsManager } from '@aws-sdk/client-secrets-manager';
+import { SQS } from '@aws-sdk/client-sqs';
 import { startAwsGuard } from './aws.mjs';
 import { Browser, call } from './client.mjs';
 import { Pool, fromAnswer, toEvent } from './lambda.mjs';
-import { cli, root, scratchFile, serve, startDev, times } from './process.mjs';
+import { cli, eventually, root, scratchFile, serve, startDev, times } from './process.mjs';
 import { STACK, functions, routeOf } from './template.mjs';
+import { startTriggers } from './triggers.mjs';
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
@@ -17,7 +19,11 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 /** The AWS clients for a running `countersign dev`. */
 export function awsClients({ AWS_ENDPOINT_URL: endpoint, AWS_REGION: region }) {
   const options = { endpoint, region, credentials: { accessKeyId: 'test', secretAccessKey: 'test' } };
-  return { dynamodb: new DynamoDB(options), secrets: new SecretsManager(options) };
+  return {
+    dynamodb: new DynamoDB(options),
+    secrets: new SecretsManager(options),
+    sqs: new SQS({ ...options, useQueueUrlAsEndpoint: false }),
+  };
 }
 
 export class Stack {
@@ -41,8 +47,8 @@ export class Stack {
     return (await Stack.listen()).deploy(options);
   }
 
-  /** `secrets` are keyed `purpose/name`. */
-  async deploy({ config, secrets = {}, instances = 8, publicUrl = this.url }) {
+  /** `secrets` are keyed `purpose/name`. With `triggers`, the stream and the queue start their functions. */
+  async deploy({ config, secrets = {}, instances = 8, publicUrl = this.url, triggers = false }) {
     const named = Object.entries(secrets).map(([name, text]) => [`${STACK}/${name}`, text]);
     const configFile = scratchFile('countersign.toml', `public_url = "${publicUrl}"\n${config}`);
     // It serves no route here, so it needs no configuration.
@@ -52,7 +58,7 @@ export class Stack {
       '--secrets',
       scratchFile('s.json', Object.fromEntries(named)),
     ];
-    this.dev = await startDev(...files);
+    this.dev = await startDev(...files, '--no-triggers');
     this.env = {
       ...this.dev.lambda_env,
       COUNTERSIGN_CONFIG: configFile,
@@ -67,6 +73,7 @@ export class Stack {
       const env = { ...this.env, AWS_ENDPOINT_URL: this.aws.url, AWS_ACCESS_KEY_ID: name };
       this.pools[name] = new Pool(name, env, instances);
     }
+    if (triggers) this.stopTriggers = startTriggers(this);
     return this;
   }
 
@@ -106,6 +113,14 @@ export class Stack {
   async createKey(...scopes) {
     const { stdout } = await this.cli('key', 'create', ...scopes.flatMap((scope) => ['--scope', scope]));
     return stdout.trim();
+  }
+
+  /** What `countersign events show` says of an event, once it has this status. */
+  event(id, status = 'done') {
+    return eventually(async () => {
+      const shown = JSON.parse((await this.cli('events', 'show', id)).stdout);
+      return shown.status === status && shown;
+    }, `${id} is ${status}`);
   }
 
   /** Changes every item of a kind, as time or another release might have. */
@@ -151,6 +166,7 @@ export class Stack {
 
   /** Also checks what must hold after any test. */
   async stop() {
+    await this.stopTriggers?.();
     await Promise.all([...Object.values(this.pools).map((pool) => pool.kill()), this.dev.stop()]);
     this.gateway.close();
     this.aws.close();

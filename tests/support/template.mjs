@@ -19,6 +19,9 @@ export const functions = Object.values(template.Resources)
     routes: Object.values(Properties.Events ?? {})
       .filter((event) => event.Type === 'HttpApi')
       .map(({ Properties: { Method, Path } }) => `${Method} ${Path}`),
+    sources: Object.values(Properties.Events ?? {}).filter((event) =>
+      ['DynamoDB', 'SQS'].includes(event.Type),
+    ),
     statements: (Properties.Policies ?? []).flatMap((policy) => policy.Statement),
   }));
 
@@ -41,7 +44,7 @@ const like = (pattern, text) =>
 
 /** Whether a function's role allows a call. Resources go by logical id, secrets by name. */
 export function allows(name, { action, resource, keys = [] }) {
-  const named = (arn) => arn.replace(/^arn:.*:secret:\$\{AWS::StackName\}/, STACK);
+  const named = (arn) => arn.replace(/^arn:.*:\$\{AWS::StackName\}/, STACK);
   return functions
     .find((it) => it.name === name)
     .statements.some((statement) => {

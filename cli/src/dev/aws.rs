@@ -1,10 +1,11 @@
-//! DynamoDB (dynoxide) and Secrets Manager (winterbaume) behind one loopback endpoint.
+//! DynamoDB (dynoxide), and Secrets Manager and SQS (winterbaume), behind one loopback endpoint.
 
 use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result};
 use aws_config::{BehaviorVersion, Region, SdkConfig};
 use aws_sdk_dynamodb::config::{Credentials, SharedCredentialsProvider};
+use aws_sdk_sqs::types::QueueAttributeName;
 use axum::{
     Router,
     body::Bytes,
@@ -15,23 +16,28 @@ use axum::{
 use countersign::{Deployment, operator};
 use winterbaume_core::{MockRequest, MockService};
 use winterbaume_secretsmanager::SecretsManagerService;
+use winterbaume_sqs::SqsService;
 
 use super::{DataFolder, listen, table};
 
 const REGION: &str = "us-east-1";
 const CREDENTIAL: &str = "local";
-const TABLE: &str = "countersign";
+pub(super) const TABLE: &str = "countersign";
+const QUEUE: &str = "countersign-work";
 const SEALING_FILE: &str = "sealing-key";
 const SEALING_SECRET: &str = "countersign/sealing-key";
 
 pub(crate) struct LocalAws {
     endpoint: String,
+    pub(super) queue: String,
+    pub(super) database: dynoxide::Database,
 }
 
 struct Services {
     client: reqwest::Client,
     dynamodb_url: String,
     secrets: SecretsManagerService,
+    queues: SqsService,
     data: Arc<DataFolder>,
 }
 
@@ -40,18 +46,22 @@ impl LocalAws {
         data: Arc<DataFolder>,
         secrets: BTreeMap<String, String>,
     ) -> Result<Self> {
+        let (database, dynamodb_url) = start_dynamodb(&data.path("table.db")).await?;
         let services = Services {
             client: reqwest::Client::builder().no_proxy().build()?,
-            dynamodb_url: start_dynamodb(&data.path("table.db")).await?,
+            dynamodb_url,
+            queues: SqsService::new(),
             secrets: SecretsManagerService::new(),
             data: Arc::clone(&data),
         };
         let router = Router::new().fallback(dispatch).layer(DefaultBodyLimit::disable());
         let listener = listen(0).await?;
-        let aws = Self { endpoint: format!("http://{}", listener.local_addr()?) };
+        let endpoint = format!("http://{}", listener.local_addr()?);
+        let mut aws = Self { endpoint, queue: String::new(), database };
         tokio::spawn(axum::serve(listener, router.with_state(Arc::new(services))).into_future());
 
         table::create(&aws.sdk_config(), TABLE).await.context("cannot create the local table")?;
+        aws.queue = aws.create_queue(QUEUE).await?;
         let sealing_key = data.keep(SEALING_FILE, || Ok(operator::random_token()))?;
         let client = aws_sdk_secretsmanager::Client::new(&aws.sdk_config());
         for (name, text) in [(SEALING_SECRET.to_owned(), sealing_key)].into_iter().chain(secrets) {
@@ -61,9 +71,24 @@ impl LocalAws {
         Ok(aws)
     }
 
+    /// Returns its URL.
+    pub(super) async fn create_queue(&self, name: &str) -> Result<String> {
+        let mut call = self.sqs().create_queue().queue_name(name);
+        if name.ends_with(".fifo") {
+            call = call.attributes(QueueAttributeName::FifoQueue, "true");
+        }
+        let created = call.send().await.ok().and_then(|created| created.queue_url);
+        created.with_context(|| format!("cannot create the queue `{name}`"))
+    }
+
+    pub(super) fn sqs(&self) -> aws_sdk_sqs::Client {
+        aws_sdk_sqs::Client::new(&self.sdk_config())
+    }
+
     pub(crate) fn deployment(&self) -> Deployment {
         let mut deployment = Deployment::new(self.sdk_config(), TABLE);
         deployment.sealing_secret = Some(SEALING_SECRET.to_owned());
+        deployment.queue = Some(self.queue.clone());
         deployment
     }
 
@@ -79,6 +104,7 @@ impl LocalAws {
             ("AWS_REGION", REGION),
             ("AWS_SECRET_ACCESS_KEY", CREDENTIAL),
             ("COUNTERSIGN_CONFIG", &config_file.to_string_lossy()),
+            ("COUNTERSIGN_QUEUE", &self.queue),
             ("COUNTERSIGN_SEALING_SECRET", SEALING_SECRET),
             ("COUNTERSIGN_TABLE", TABLE),
         ];
@@ -109,22 +135,23 @@ impl Services {
     }
 }
 
-async fn start_dynamodb(file: &Path) -> Result<String> {
+async fn start_dynamodb(file: &Path) -> Result<(dynoxide::Database, String)> {
     let database = dynoxide::Database::new(&file.to_string_lossy())
         .with_context(|| format!("cannot open {}", file.display()))?;
     let listener = listen(0).await?;
     let url = format!("http://{}", listener.local_addr()?);
     tokio::spawn(dynoxide::server::serve_on(listener, database.clone()));
     // dynoxide deletes expired items only when asked.
+    let swept = database.clone();
     std::thread::spawn(move || {
         loop {
             std::thread::sleep(Duration::from_secs(600));
-            if let Err(error) = database.sweep_ttl() {
+            if let Err(error) = swept.sweep_ttl() {
                 tracing::warn!("expired items were not deleted: {error}");
             }
         }
     });
-    Ok(url)
+    Ok((database, url))
 }
 
 async fn dispatch(
@@ -133,15 +160,19 @@ async fn dispatch(
     body: Bytes,
 ) -> Response {
     let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok());
-    if target.is_some_and(|target| target.starts_with("secretsmanager.")) {
-        if target == Some("secretsmanager.PutSecretValue")
-            && services.keep_sealing_key(&body).is_err()
-        {
-            return StatusCode::INTERNAL_SERVER_ERROR.into_response();
-        }
-        let uri = format!("https://secretsmanager.{REGION}.amazonaws.com/");
+    if target == Some("secretsmanager.PutSecretValue") && services.keep_sealing_key(&body).is_err()
+    {
+        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+    }
+    let stand_in: Option<(_, &dyn MockService)> = match target.and_then(|it| it.split_once('.')) {
+        Some(("secretsmanager", _)) => Some(("secretsmanager", &services.secrets)),
+        Some(("AmazonSQS", _)) => Some(("sqs", &services.queues)),
+        _ => None,
+    };
+    if let Some((name, service)) = stand_in {
+        let uri = format!("https://{name}.{REGION}.amazonaws.com/");
         let request = MockRequest { method: "POST".to_owned(), uri, headers, body };
-        let answer = services.secrets.handle(request).await;
+        let answer = service.handle(request).await;
         let status = StatusCode::from_u16(answer.status).unwrap_or(StatusCode::BAD_GATEWAY);
         return (status, answer.headers, answer.body).into_response();
     }

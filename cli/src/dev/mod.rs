@@ -44,6 +44,9 @@ pub(crate) struct Args {
     /// When ready, print one line of JSON with url, api_key and lambda_env
     #[arg(long)]
     json: bool,
+    /// Start no function from the stream, the queue or the schedule, so that you can run your own
+    #[arg(long)]
+    no_triggers: bool,
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
@@ -79,8 +82,14 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         lambda_env.iter().map(|(name, value)| format!("export {name}={}\n", quote(value)));
     let env_file = data.write("env", &exports.collect::<String>())?;
 
+    let queues = operator::queues(&config);
+    for name in queues.iter().filter_map(|url| url.rsplit('/').next()) {
+        aws.create_queue(name).await?;
+    }
     let app = Arc::new(App::new(config, aws.deployment()));
-    tokio::spawn(triggers::schedule(Arc::clone(&app)));
+    if !args.no_triggers {
+        triggers::start(&app, &aws);
+    }
     let router = demo.as_ref().map(Demo::router).unwrap_or_default().merge(gateway::router(app));
     if args.json {
         say(json!({ "url": url, "api_key": api_key, "lambda_env": lambda_env }))?;

@@ -8,6 +8,8 @@ use aws_sdk_dynamodb::{
         AttributeDefinition, BillingMode, GlobalSecondaryIndex, KeySchemaElement, KeyType,
         Projection, ProjectionType,
         ScalarAttributeType::{N, S},
+        StreamSpecification,
+        StreamViewType::KeysOnly,
         TimeToLiveSpecification,
     },
 };
@@ -35,7 +37,8 @@ pub(super) async fn create(aws: &SdkConfig, name: &str) -> Result<()> {
             .projection(Projection::builder().projection_type(ProjectionType::KeysOnly).build());
         table = table.global_secondary_indexes(index.build()?);
     }
-    table.send().await?;
+    let stream = StreamSpecification::builder().stream_enabled(true).stream_view_type(KeysOnly);
+    table.stream_specification(stream.build()?).send().await?;
     let ttl = TimeToLiveSpecification::builder().attribute_name("ttl").enabled(true).build()?;
     client.update_time_to_live().table_name(name).time_to_live_specification(ttl).send().await?;
     Ok(())

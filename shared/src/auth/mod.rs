@@ -24,6 +24,7 @@ pub use self::{
     logins::{Holder, LoginSummary, Logins},
 };
 pub(crate) use self::{
+    records::Login,
     routes::{AuthorizerSettings, Metabase},
     settings::{ProviderSettings, Sections, SessionSettings, Settings},
     upstream::Upstream,

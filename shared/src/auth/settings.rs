@@ -12,7 +12,7 @@ use super::{
     routes::{AuthorizerSettings, Metabase},
 };
 use crate::platform::settings::{
-    Header, Invalid, Named, SafeUrl, SecretName, Span, check_each, ensure, refer,
+    Header, Invalid, Named, SafeUrl, SecretName, Span, check_each, ensure, refer, required,
 };
 
 #[derive(Deserialize)]
@@ -168,6 +168,20 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// Checks another section's `provider`, which may be left out if there is only one.
+    pub(crate) fn provider_or_only<'a>(
+        &'a self,
+        name: Option<&'a str>,
+    ) -> Result<&'a str, Invalid> {
+        let only = self.providers.keys().next().filter(|_| self.providers.len() == 1);
+        let name = required(name.or(only.map(|name| &**name)), "provider")?;
+        refer(&self.providers, "provider", name).map(|_| name)
+    }
+
+    pub(crate) fn provider_of_upstream(&self, name: &str) -> Option<&String> {
+        self.upstreams.get(name).map(|upstream| &upstream.provider)
+    }
+
     pub(crate) fn new(public_url: Option<&SafeUrl>, sections: Sections) -> Result<Self, Invalid> {
         let Sections { providers, mut sessions, upstreams, authorizer, metabase } = sections;
         let providers =

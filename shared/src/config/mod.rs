@@ -13,8 +13,8 @@ use url::Url;
 
 use crate::{
     auth,
+    journey::{Gate, Rule, RuleSettings, Surroundings},
     platform::{
-        events::OWN_SOURCE,
         evm::{Chain, ChainSettings},
         http::Origins,
         settings::{Invalid, Named, SafeUrl, check_each, ensure},
@@ -32,7 +32,9 @@ pub struct Config {
     pub(crate) public_url: Option<SafeUrl>,
     pub(crate) origins: Origins,
     pub(crate) auth: auth::Settings,
-    pub(crate) webhooks: Named<webhook::Source>,
+    pub(crate) webhooks: webhook::Settings,
+    pub(crate) gates: Named<Gate>,
+    pub(crate) rules: Named<Rule>,
     pub(crate) campaigns: Named<Campaign>,
     pub(crate) merkle: Named<Distributor>,
     pub(crate) x402: x402::Settings,
@@ -50,8 +52,10 @@ struct File {
     authorizer: Option<auth::AuthorizerSettings>,
     metabase: Option<auth::Metabase>,
     chains: Named<ChainSettings>,
-    webhooks: Named<webhook::Source>,
-    campaigns: Named<CampaignSettings>,
+    webhooks: Named<webhook::SourceSettings>,
+    own_events: webhook::OwnEvents,
+    rules: Named<RuleSettings>,
+    campaigns: Named<CampaignSettings<x402::PriceSettings>>,
     merkle: Named<DistributorSettings>,
     x402: Option<x402::X402Settings>,
     paid: Named<x402::PaidSettings>,
@@ -112,20 +116,9 @@ impl Config {
 
     fn check(file: File) -> Result<Self, Invalid> {
         let File { providers, sessions, upstreams, authorizer, metabase, .. } = file;
+        let has_providers = !providers.is_empty();
         let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
-        let File {
-            public_url,
-            cors_origins,
-            mut chains,
-            webhooks,
-            campaigns,
-            merkle,
-            x402,
-            paid,
-            ..
-        } = file;
-        let own_source = format!("webhooks.{OWN_SOURCE}");
-        ensure(!webhooks.contains_key(OWN_SOURCE), &own_source, "is the source of our own events")?;
+        let File { public_url, cors_origins, mut chains, campaigns, merkle, x402, paid, .. } = file;
         let bare =
             |url: &SafeUrl| (url.query(), url.fragment(), url.username()) == (None, None, "");
         ensure(
@@ -136,12 +129,27 @@ impl Config {
         x402.iter().for_each(|settings| settings.lend_relayer(&mut chains));
         let chains = check_each("chains", chains, |_, chain| Chain::new(chain).map(Arc::new))?;
         let x402 = x402::Settings::new(x402, paid, &chains, public_url.as_ref())?;
+        let auth = auth::Settings::new(public_url.as_ref(), sign_in)?;
+        let webhooks = webhook::Settings::new(file.webhooks, file.own_events)?;
+        let mut gates = Named::new();
+        let campaigns = check_each("campaigns", campaigns, |name, mut it| {
+            let gate = Gate::new(
+                &it.require,
+                it.payment.take(),
+                &x402,
+                public_url.as_ref(),
+                has_providers,
+            )?;
+            gates.insert(name.clone(), gate);
+            Campaign::new(name, it, &chains)
+        })?;
+        let around = Surroundings { auth: &auth, webhooks: &webhooks, gates: &gates };
         Ok(Self {
             origins: Origins::new(public_url.as_ref(), &cors_origins),
-            auth: auth::Settings::new(public_url.as_ref(), sign_in)?,
-            campaigns: check_each("campaigns", campaigns, |name, it| {
-                Campaign::new(name, it, &chains)
-            })?,
+            rules: check_each("rules", file.rules, |_, it| Rule::new(it, &around))?,
+            auth,
+            campaigns,
+            gates,
             x402,
             merkle: check_each("merkle", merkle, |_, it| Distributor::new(&it, &chains))?,
             webhooks,

@@ -85,6 +85,22 @@ pub static WEBHOOK: Function = Function::http(
     "webhook",
     routes! {
         "POST" "/webhooks/{source}" => inbox.receive,
+        "POST" "/webhooks/{source}/{key}" => inbox.receive,
+    },
+);
+
+/// Forwards events and applies the rules to them, from the table's stream and its own queue.
+pub static WORKER: Function =
+    Function::events("worker", |app, batch, deadline| Box::pin(app.journey.work(batch, deadline)));
+
+/// Links a signed-in person's wallet, and shows what they can claim.
+pub static WALLET: Function = Function::http(
+    "wallet",
+    routes! {
+        "POST" "/wallet/challenge" => journey.challenge,
+        "POST" "/wallet" => journey.link,
+        "DELETE" "/wallet" => journey.unlink,
+        "GET" "/claims" => journey.claims,
     },
 );
 
@@ -92,7 +108,7 @@ pub static WEBHOOK: Function = Function::http(
 pub static VOUCHER_SIGN: Function = Function::http(
     "voucher-sign",
     routes! {
-        "POST" "/vouchers/{campaign}" => vouchers.issue,
+        "POST" "/vouchers/{campaign}" => journey.issue,
     },
 );
 
@@ -136,7 +152,7 @@ pub static PAYWALL: Function = Function::http(
 )
 .open_to_any_page();
 
-/// Runs on a schedule, and finishes the transactions and payments that others left.
+/// Runs on a schedule and from the stream, and finishes the transactions and payments that others left.
 pub static SWEEP: Function =
     Function::events("sweep", |app, event, deadline| Box::pin(sweep::run(app, event, deadline)));
 
@@ -149,6 +165,8 @@ pub static ALL: &[&Function] = &[
     &COGNITO,
     &AUTHORIZER,
     &WEBHOOK,
+    &WORKER,
+    &WALLET,
     &VOUCHER_SIGN,
     &VOUCHER_READ,
     &X402_VERIFY,

@@ -8,6 +8,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use toml::value::{Datetime, Offset};
 
 use super::crypto;
 
@@ -19,6 +20,19 @@ pub struct Time(u64);
 impl Time {
     pub fn now() -> Self {
         SystemTime::now().into()
+    }
+
+    /// An RFC 3339 date and time with its offset, to the second.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        let Datetime { date, time, offset } = text.parse().ok()?;
+        let (date, toml::value::Time { hour, minute, second, .. }) = (date?, time?);
+        let local = format!("{date}T{hour:02}:{minute:02}:{:02}Z", second.unwrap_or_default());
+        let local = Self::from(humantime::parse_rfc3339(&local).ok()?);
+        let east = match offset? {
+            Offset::Z => 0,
+            Offset::Custom { minutes } => i64::from(minutes) * 60,
+        };
+        local.secs().checked_add_signed(-east).map(Self::from_secs)
     }
 
     pub(crate) const fn from_millis(millis: u64) -> Self {

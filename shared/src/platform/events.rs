@@ -1,4 +1,4 @@
-//! Events, from senders or our own, each recorded once.
+//! Events, from senders or our own, each recorded once. The table's stream takes each to the worker.
 
 use std::time::Duration;
 
@@ -9,11 +9,15 @@ use serde_json::{Value, json};
 use super::{
     clock::Time,
     crypto,
-    table::{Key, Record, Write, blob},
+    error::Result,
+    table::{Index, Key, Record, Table, Write, blob},
 };
 
 /// The largest body. With its head it still fits one transaction, which takes 4 MB.
 pub(crate) const BODY_LIMIT: usize = 2 * 1024 * 1024;
+
+/// The sender's labels are cut to this many characters, so that the head fits its item.
+const LABEL_LIMIT: usize = 256;
 
 /// The source of our own events.
 pub(crate) const OWN_SOURCE: &str = "countersign";
@@ -44,15 +48,18 @@ pub(crate) struct NewEvent<'a> {
     pub(crate) body: &'a [u8],
 }
 
+/// Only a replay changes it, since every change starts the worker.
 #[derive(Serialize, Deserialize)]
-struct Event {
-    id: String,
-    source: String,
-    delivery_id: String,
-    topic: Option<String>,
-    content_type: Option<String>,
-    received_at: Time,
-    size: usize,
+pub(crate) struct Event {
+    pub(crate) id: String,
+    pub(crate) source: String,
+    pub(crate) delivery_id: String,
+    pub(crate) topic: Option<String>,
+    pub(crate) content_type: Option<String>,
+    pub(crate) received_at: Time,
+    pub(crate) replayed_at: Option<Time>,
+    pub(crate) expires_at: Time,
+    pub(crate) size: usize,
     /// The first part.
     body: ByteBuf,
 }
@@ -68,20 +75,53 @@ impl NewEvent<'_> {
     /// its own duplicate mark, so neither can exist without the other.
     pub(crate) fn writes(&self, retention: Duration) -> Vec<Write> {
         let (id, received_at) = (self.id(), Time::now());
-        let key = Key::new("event", &id);
+        let key = Event::key(&id);
         let (first, rest) = self.body.split_at(self.body.len().min(blob::PART_SIZE));
+        let label = |text: &str| text.chars().take(LABEL_LIMIT).collect();
         let event = Event {
             id,
             source: self.source.to_owned(),
-            delivery_id: self.delivery_id.to_owned(),
-            topic: self.topic.map(str::to_owned),
-            content_type: self.content_type.map(str::to_owned),
+            delivery_id: label(self.delivery_id),
+            topic: self.topic.map(label),
+            content_type: self.content_type.map(label),
             received_at,
+            replayed_at: None,
+            expires_at: received_at + retention,
             size: self.body.len(),
             body: first.to_vec().into(),
         };
-        let mut writes = vec![Write::create(key.clone(), &event)];
+        let head = Write::create(key.clone(), &event);
+        let mut writes = vec![head.listed(Index::Group, Event::list(self.source), received_at)];
         writes.extend(blob::writes(&key, rest));
-        writes.into_iter().map(|write| write.expires(received_at + retention)).collect()
+        writes.into_iter().map(|write| write.expires(event.expires_at)).collect()
+    }
+}
+
+impl Event {
+    pub(crate) const KIND: &str = "event";
+
+    pub(crate) fn key(id: &str) -> Key {
+        Key::new(Self::KIND, id)
+    }
+
+    /// The name under which [`Index::Group`] lists a source's events.
+    pub(crate) fn list(source: &str) -> String {
+        format!("event#source#{source}")
+    }
+
+    /// Tells the work on it from the work before a replay.
+    pub(crate) fn round(&self) -> Time {
+        self.replayed_at.unwrap_or(self.received_at)
+    }
+
+    /// `None` if it expired just now.
+    pub(crate) async fn body(&self, table: &Table) -> Result<Option<Vec<u8>>> {
+        let rest = blob::read(table, &Self::key(&self.id), self.size - self.body.len()).await?;
+        Ok(rest.map(|rest| [self.body.as_slice(), &rest].concat()))
+    }
+
+    pub(crate) fn replay(&self) -> Write {
+        let write = Write::update::<Self>(Self::key(&self.id)).set("replayed_at", Time::now());
+        write.only_if("attribute_exists(pk)")
     }
 }

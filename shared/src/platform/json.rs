@@ -1,6 +1,8 @@
 //! Reads callers' JSON with errors that name the field and never repeat its value.
 
-use serde_json::{Map, Value};
+use std::collections::HashMap;
+
+use serde_json::{Map, Value, value::RawValue};
 
 use super::{
     error::{Code, Error, Result},
@@ -16,6 +18,26 @@ pub fn parse_object(bytes: &[u8]) -> Result<Map<String, Value>> {
         Ok(Value::Object(object)) => Ok(object),
         Ok(_) => Err(Code::BadJson.with("the JSON must be an object")),
         Err(error) => Err(Code::BadJson.with(format!("the JSON is malformed: {error}"))),
+    }
+}
+
+/// The string, number or boolean at a path such as `data.items.0.amount`. A number comes exactly as
+/// it was written.
+pub(crate) fn scalar_at(json: &[u8], path: &str) -> Option<String> {
+    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+    let mut at: &RawValue = serde_json::from_slice(json).ok()?;
+    for step in path.split('.') {
+        at = match serde_json::from_str::<HashMap<String, &RawValue>>(at.get()) {
+            Ok(members) => members.get(step)?,
+            Err(_) => serde_json::from_str::<Vec<&RawValue>>(at.get())
+                .ok()?
+                .get(step.parse::<usize>().ok()?)?,
+        };
+    }
+    match at.get().as_bytes().first()? {
+        b'"' => serde_json::from_str(at.get()).ok(),
+        b'{' | b'[' | b'n' => None,
+        _ => Some(at.get().to_owned()),
     }
 }
 

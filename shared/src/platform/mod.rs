@@ -1,6 +1,7 @@
 //! What every area stands on: the table, secrets, HTTP in both directions, and chains.
 
 pub(crate) mod api_keys;
+pub(crate) mod batch;
 pub(crate) mod cache;
 pub(crate) mod clock;
 pub(crate) mod crypto;
@@ -9,6 +10,7 @@ pub(crate) mod events;
 pub(crate) mod evm;
 pub(crate) mod http;
 pub(crate) mod json;
+pub(crate) mod queues;
 pub(crate) mod sealing;
 pub(crate) mod secrets;
 pub(crate) mod settings;
@@ -20,7 +22,7 @@ use std::time::Duration;
 
 use aws_config::{BehaviorVersion, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig};
 
-use self::{http::Outbound, sealing::Sealer, secrets::Secrets, table::Table};
+use self::{http::Outbound, queues::Queues, sealing::Sealer, secrets::Secrets, table::Table};
 
 /// The longest that one AWS call may take, retries included.
 pub(crate) const AWS_CALL_LIMIT: Duration = Duration::from_secs(4);
@@ -37,12 +39,14 @@ pub struct Deployment {
     pub sealing_secret: Option<String>,
     /// When set, a configured secret is found at `<prefix>/<purpose>/<name>`.
     pub secret_prefix: Option<String>,
+    /// The URL of the worker's SQS queue.
+    pub queue: Option<String>,
 }
 
 impl Deployment {
-    /// A deployment with no sealing secret and no secret prefix.
+    /// A deployment with no sealing secret, secret prefix or queue.
     pub fn new(aws: SdkConfig, table: impl Into<String>) -> Self {
-        Self { aws, table: table.into(), sealing_secret: None, secret_prefix: None }
+        Self { aws, table: table.into(), sealing_secret: None, secret_prefix: None, queue: None }
     }
 
     /// Reads the `COUNTERSIGN_*` variables and the usual AWS ones.
@@ -51,6 +55,7 @@ impl Deployment {
             table: required_variable("COUNTERSIGN_TABLE")?,
             sealing_secret: variable("COUNTERSIGN_SEALING_SECRET"),
             secret_prefix: variable("COUNTERSIGN_SECRET_PREFIX"),
+            queue: variable("COUNTERSIGN_QUEUE"),
             aws: aws_config::load_defaults(BehaviorVersion::latest()).await,
         })
     }
@@ -74,6 +79,7 @@ pub(crate) struct Platform {
     pub(crate) table: Table,
     pub(crate) secrets: Secrets,
     pub(crate) outbound: Outbound,
+    pub(crate) queues: Queues,
     sealing_secret: Option<String>,
 }
 
@@ -93,6 +99,7 @@ impl Platform {
             table: Table::new(&aws, deployment.table),
             secrets: Secrets::new(&aws, deployment.secret_prefix),
             outbound: Outbound::default(),
+            queues: Queues::new(&aws, deployment.queue),
             sealing_secret: deployment.sealing_secret,
         }
     }

@@ -21,12 +21,16 @@ use super::{
 
 const CACHE_LIFE: Duration = Duration::from_secs(60);
 
+/// How long after a rotation the previous key is still good. A leaked key must stop working.
+const ROTATION_OVERLAP: Duration = Duration::from_secs(24 * 3600);
+
 /// What a secret is for. Each purpose is a folder that IAM grants or withholds as a whole.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Auth,
     Metabase,
     Webhook,
+    Forward,
     Voucher,
     Rpc,
     Relayer,
@@ -39,6 +43,7 @@ impl Purpose {
             Self::Auth => "auth",
             Self::Metabase => "metabase",
             Self::Webhook => "webhook",
+            Self::Forward => "forward",
             Self::Voucher => "voucher",
             Self::Relayer => "relayer",
             Self::Paywall => "paywall",
@@ -125,6 +130,21 @@ impl Handle<'_> {
         let (current, previous) =
             tokio::try_join!(self.recheck(Stage::Current), self.recheck(Stage::Previous))?;
         Ok((current.ok_or_else(|| self.missing())?, previous))
+    }
+
+    /// The current version and, for a day after a rotation, the one before it.
+    pub(crate) async fn overlapping(&self) -> Result<Vec<Secret>> {
+        let (current, previous) = self.after_rotation().await?;
+        let previous = previous.filter(|_| current.created_at.elapsed() < ROTATION_OVERLAP);
+        Ok([current].into_iter().chain(previous).collect())
+    }
+
+    /// As [`Handle::overlapping`], but from the cache unless the secret is new.
+    pub(crate) async fn in_use(&self) -> Result<Vec<Secret>> {
+        match self.current().await? {
+            new if new.created_at.elapsed() < ROTATION_OVERLAP => self.overlapping().await,
+            current => Ok(vec![current]),
+        }
     }
 
     /// As [`Handle::after_rotation`], but read now. Not for doubts that a stranger can raise.

@@ -6,7 +6,6 @@ use serde::{
     Deserialize, Deserializer,
     de::{DeserializeOwned, Error as _},
 };
-use toml::value::{Datetime, Offset};
 use url::{Host, Url};
 
 use super::{clock::Time, error::Error, text};
@@ -260,19 +259,10 @@ pub(crate) struct Moment(pub(crate) Time);
 impl<'de> Deserialize<'de> for Moment {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let written = match toml::Value::deserialize(deserializer)? {
-            toml::Value::Datetime(moment) => Some(moment),
-            other => other.as_str().and_then(|text| text.parse().ok()),
+            toml::Value::Datetime(moment) => Some(moment.to_string()),
+            other => other.as_str().map(str::to_owned),
         };
-        let moment = written.and_then(|Datetime { date, time, offset }| {
-            let (date, toml::value::Time { hour, minute, second, .. }) = (date?, time?);
-            let local = format!("{date}T{hour:02}:{minute:02}:{:02}Z", second.unwrap_or_default());
-            let local = Time::from(humantime::parse_rfc3339(&local).ok()?);
-            let east = match offset? {
-                Offset::Z => 0,
-                Offset::Custom { minutes } => i64::from(minutes) * 60,
-            };
-            local.secs().checked_add_signed(-east).map(Time::from_secs)
-        });
+        let moment = written.and_then(|moment| Time::parse(&moment));
         let fault = "must be a date and time with its offset, such as 2027-01-31T12:00:00Z";
         moment.map(Self).ok_or_else(|| D::Error::custom(fault))
     }

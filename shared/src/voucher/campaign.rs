@@ -9,8 +9,9 @@ use serde::Deserialize;
 use super::{
     bounds::{Bounds, BoundsSettings},
     field::{Field, Fields, Origin},
-    format::Format,
+    format::{Format, Holder},
     formats::{self, Definition, Eip712Settings},
+    requirements::Requirements,
 };
 use crate::platform::{
     clock::Time,
@@ -26,14 +27,17 @@ use crate::platform::{
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct CampaignSettings {
+pub(crate) struct CampaignSettings<Payment> {
     format: String,
     chain: Option<String>,
     contract: Option<Checked>,
     endpoint: Option<SafeUrl>,
     eip712: Option<Eip712Settings>,
     signer: SecretName,
-    require: Option<Vec<Requirement>>,
+    #[serde(default)]
+    pub(crate) require: Requirements,
+    /// Read here, and understood by whoever takes the payment.
+    pub(crate) payment: Option<Payment>,
     #[serde(default)]
     caller_sets: Vec<String>,
     #[serde(default)]
@@ -50,15 +54,8 @@ pub(crate) struct CampaignSettings {
     gas_ceiling: Option<u64>,
 }
 
-/// What a caller must show.
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Requirement {
-    ApiKey,
-}
-
 pub(crate) struct Campaign {
-    pub(super) name: Name,
+    pub(crate) name: Name,
     pub(super) format_name: String,
     pub(super) format: Format,
     pub(super) definition: Option<Definition>,
@@ -73,6 +70,8 @@ pub(crate) struct Campaign {
     closes_at: Option<Time>,
     fixed: Fields,
     caller_sets: Vec<String>,
+    /// The field that gets the proven wallet, if the campaign is for signed-in people.
+    recipient: Option<String>,
     bounds: BTreeMap<String, Bounds>,
 }
 
@@ -86,14 +85,13 @@ pub(super) enum Target {
 const LARGEST_CAP: u128 = 10u128.pow(37);
 
 impl Campaign {
-    pub(crate) fn new(
+    pub(crate) fn new<P>(
         name: &Name,
-        mut settings: CampaignSettings,
+        mut settings: CampaignSettings<P>,
         chains: &Named<Arc<Chain>>,
     ) -> Result<Self, Invalid> {
         let (format, definition, target) = Self::aim(&mut settings, chains)?;
-        let open_to_all = settings.require.is_some_and(|required| required.is_empty());
-        ensure(!open_to_all, "require", "must not be empty: anyone could have vouchers signed")?;
+
         let expires = format.expiry().is_some() || settings.valid_for.is_none();
         ensure(expires, "valid_for", "is of no use: this format never expires")?;
         let (opens_at, closes_at) =
@@ -120,7 +118,7 @@ impl Campaign {
                 Bounds::new(limits, field).map_err(|it| it.within(&name).within("bounds"))?;
             bounds.insert(name, limits);
         }
-        let campaign = Self {
+        let mut campaign = Self {
             name: name.clone(),
             format_name: settings.format,
             format,
@@ -135,13 +133,17 @@ impl Campaign {
             closes_at,
             fixed: settings.fields,
             caller_sets: settings.caller_sets,
+            recipient: None,
             bounds,
         };
+        if settings.require.is_personal() {
+            campaign.find_recipient()?;
+        }
         campaign.check_fields()?;
         Ok(campaign)
     }
 
-    pub(super) fn chain(&self) -> Option<&Chain> {
+    pub(crate) fn chain(&self) -> Option<&Chain> {
         if let Target::Contract { chain, .. } = &self.target { Some(chain) } else { None }
     }
 
@@ -155,6 +157,49 @@ impl Campaign {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Makes the proven wallet the recipient, which the caller may repeat but not change.
+    pub(super) fn address_to(&self, wallet: Address, chosen: &mut Fields) -> Result<()> {
+        let Some(field) = self.recipient.as_ref().and_then(|name| self.format.field(name)) else {
+            return Ok(());
+        };
+        let own = field.holding(wallet);
+        match chosen.insert(field.name.clone(), own.clone()) {
+            Some(other) if other != own => {
+                Err(Error::bad_field(&field.name, "must be your proven wallet"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The recipient is the field whose address the tokens go to, so each is tried.
+    fn find_recipient(&mut self) -> Result<(), Invalid> {
+        let wallet = Address::repeat_byte(2);
+        let receives = |field: &&Field| {
+            let sample = self.format.fill(|it, _| match self.fixed.get(&it.name) {
+                _ if it.name == field.name => Some(it.holding(wallet)),
+                Some(fixed) => Some(fixed.clone()),
+                None => matches!(
+                    it.origin,
+                    Origin::Given | Origin::Campaign | Origin::Expiry | Origin::Lookup(_)
+                )
+                .then(|| it.sample()),
+            });
+            let voucher = sample.and_then(|fields| (self.format.read)(&fields));
+            voucher.is_ok_and(|it| it.allotments().iter().any(|it| it.0 == Holder::Wallet(wallet)))
+        };
+        let open =
+            |field: &&Field| field.origin.is_settable() && !self.fixed.contains_key(&field.name);
+        let name = self.format.fields.iter().filter(open).find(receives).map(|it| it.name.clone());
+        let fault =
+            "needs a format with a wallet as its recipient, and that field left out of `fields`";
+        let name = name.ok_or_else(|| Invalid::at("require", fault))?;
+        if !self.caller_sets.contains(&name) {
+            self.caller_sets.push(name.clone());
+        }
+        self.recipient = Some(name);
+        Ok(())
     }
 
     /// The caller's fields in canonical form. A field that is not theirs to set is refused.
@@ -179,10 +224,14 @@ impl Campaign {
             (Origin::Campaign, Target::Contract { address, .. }) => {
                 Some(address.to_string().into())
             }
-            (Origin::Expiry, _) => Some((now + self.valid_for).secs().into()),
+            (Origin::Expiry, _) => Some(self.expiry(now)),
             (Origin::Lookup(stand_in), _) => Some(stand_in(before)),
             _ => self.fixed.get(&field.name).or_else(|| chosen.get(&field.name)).cloned(),
         })
+    }
+
+    pub(super) fn expiry(&self, issued_at: Time) -> serde_json::Value {
+        (issued_at + self.valid_for).secs().into()
     }
 
     /// Defaults are held to the bounds too: leaving a field out must not get around them.
@@ -209,11 +258,11 @@ impl Campaign {
     }
 
     /// The format, and where its vouchers go.
-    fn aim(
-        settings: &mut CampaignSettings,
+    fn aim<P>(
+        settings: &mut CampaignSettings<P>,
         chains: &Named<Arc<Chain>>,
     ) -> Result<(Format, Option<Definition>, Target), Invalid> {
-        let contract = |settings: &CampaignSettings| {
+        let contract = |settings: &CampaignSettings<P>| {
             ensure(
                 settings.endpoint.is_none(),
                 "endpoint",

@@ -1,51 +1,58 @@
-//! `supply` and `per_wallet`: the counters that an order must fit under.
+//! The counters that an order must fit under: `supply`, `per_wallet`, and an entitlement's.
 
 use alloy_primitives::U256;
 
-use super::{campaign::Campaign, order::Order, records::Tally};
+use super::{campaign::Campaign, order::Order};
 use crate::platform::{
     error::{Code, Error, Result},
-    table::{Key, Refusals, Write},
+    table::{Key, Refusals, Share, Table, Write},
 };
 
-pub(super) struct Caps(Vec<Cap>);
+#[derive(Default)]
+pub(crate) struct Caps(Vec<Cap>);
 
-struct Cap {
-    key: Key,
-    write: Write,
-    refusal: fn() -> Error,
+pub(crate) struct Cap {
+    pub(crate) share: Share,
+    pub(crate) limit: U256,
+    pub(crate) refusal: fn() -> Error,
 }
 
 impl Caps {
-    pub(super) fn new(campaign: &Campaign, order: &Order) -> Result<Self> {
+    pub(super) fn new(campaign: &Campaign, order: &Order, also: Option<Cap>) -> Self {
         let total = order.allotments.values().fold(U256::ZERO, |sum, it| sum.saturating_add(*it));
-        let cap = |key: Key, tokens, limit, refusal: fn() -> Error| {
-            let write = Tally::add(key.clone(), tokens, limit).ok_or_else(refusal)?;
-            Ok(Cap { key, write, refusal })
+        let cap = |of: String, amount, limit: Option<U256>, refusal| {
+            let share = Share { key: Key::new("tally", format!("{}{of}", campaign.name)), amount };
+            Some(Cap { share, limit: limit?, refusal })
         };
-        let supply =
-            campaign.supply.map(|limit| cap(Tally::of_campaign(campaign), total, limit, sold_out));
-        let per_wallet = order.allotments.iter().filter_map(|(&holder, &tokens)| {
-            Some(cap(
-                Tally::of_holder(campaign, holder),
-                tokens,
-                campaign.per_wallet?,
-                wallet_limit,
-            ))
+        let supply = cap(String::new(), total, campaign.supply, sold_out as fn() -> Error);
+        let per_wallet = order.allotments.iter().filter_map(|(holder, &tokens)| {
+            cap(format!("#{holder}"), tokens, campaign.per_wallet, wallet_limit)
         });
-        supply.into_iter().chain(per_wallet).collect::<Result<_>>().map(Self)
+        Self(supply.into_iter().chain(per_wallet).chain(also).collect())
     }
 
-    pub(super) fn writes(&self) -> impl Iterator<Item = Write> {
-        self.0.iter().map(|cap| cap.write.clone())
+    pub(crate) fn shares(&self) -> Vec<Share> {
+        self.0.iter().map(|cap| cap.share.clone()).collect()
+    }
+
+    pub(crate) fn writes(&self) -> Result<Vec<Write>> {
+        self.0.iter().map(|cap| cap.share.take(cap.limit).ok_or_else(cap.refusal)).collect()
     }
 
     /// Fails if it was a cap that refused.
-    pub(super) fn check(&self, refusals: &Refusals) -> Result<()> {
-        self.0
-            .iter()
-            .find(|cap| refusals.includes(&cap.key))
-            .map_or(Ok(()), |cap| Err((cap.refusal)()))
+    pub(crate) fn check(&self, refusals: &Refusals) -> Result<()> {
+        self.fail_at(|cap| refusals.includes(&cap.share.key))
+    }
+
+    /// Fails if a cap would refuse now. It sets nothing aside.
+    pub(super) async fn check_room(&self, table: &Table) -> Result<()> {
+        let keys: Vec<_> = self.0.iter().map(|cap| cap.share.key.clone()).collect();
+        let counters = table.get_many(&keys).await?;
+        self.fail_at(|cap| !cap.share.fits(&counters, cap.limit))
+    }
+
+    fn fail_at(&self, refuses: impl Fn(&Cap) -> bool) -> Result<()> {
+        self.0.iter().find(|cap| refuses(cap)).map_or(Ok(()), |cap| Err((cap.refusal)()))
     }
 }
 

@@ -73,6 +73,12 @@ impl Field {
         }
     }
 
+    /// The address, or for a list one that has only it.
+    pub(super) fn holding(&self, address: Address) -> Value {
+        let address = Value::from(address.to_string());
+        if matches!(self.kind, Some(DynSolType::Array(_))) { vec![address].into() } else { address }
+    }
+
     /// Some value of this field's type.
     pub(super) fn sample(&self) -> Value {
         self.kind.as_ref().map_or_else(|| Object::new().into(), sample)

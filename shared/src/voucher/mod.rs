@@ -15,10 +15,16 @@ mod offline;
 mod order;
 mod read;
 mod records;
+mod requirements;
 
 use std::sync::Arc;
 
-pub(crate) use self::campaign::{Campaign, CampaignSettings};
+pub(crate) use self::{
+    campaign::{Campaign, CampaignSettings},
+    caps::Cap,
+    issue::{Caller, Issuance},
+    requirements::{Requirement, Requirements},
+};
 pub use self::{offline::sign_offline, read::SignerCheck};
 use crate::platform::{
     Platform,
@@ -47,7 +53,7 @@ impl Vouchers {
         on_chain.map(|campaign| &*campaign.name).collect()
     }
 
-    fn campaign(&self, name: &str) -> Result<&Campaign> {
+    pub(crate) fn campaign(&self, name: &str) -> Result<&Campaign> {
         self.campaigns.get(name).ok_or_else(|| {
             Code::UnknownCampaign.with(format!("no campaign is named {}", text::quoted(name)))
         })

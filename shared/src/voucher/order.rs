@@ -8,6 +8,7 @@ use super::{
     campaign::Campaign,
     field::Fields,
     format::{Holder, Lookup},
+    issue::Caller,
 };
 use crate::platform::{
     clock::Time,
@@ -29,8 +30,10 @@ pub(super) struct Order {
 }
 
 impl Order {
-    pub(super) fn read(campaign: &Campaign, request: &Request) -> Result<Self> {
-        let chosen = campaign.chosen(&request.json()?)?;
+    pub(super) fn read(campaign: &Campaign, request: &Request, caller: &Caller) -> Result<Self> {
+        let mut chosen = campaign.chosen(&request.json()?)?;
+        let wallet = caller.person.as_ref().map(|&(_, wallet)| wallet);
+        wallet.map(|wallet| campaign.address_to(wallet, &mut chosen)).transpose()?;
         let fields = campaign.complete(&chosen, Time::now())?;
         campaign.check_bounds(&fields)?;
         let draft = campaign.format.voucher(&fields)?;
@@ -45,11 +48,25 @@ impl Order {
                 "is missing, and the campaign limits each wallet",
             ));
         }
-        let id = match request.idempotency_key()? {
-            Some(key) => crypto::fingerprint(&[&campaign.name, key]),
-            None => crypto::random_id(),
+        // Strangers must not meet on one key.
+        let person = caller.person.as_ref().map_or("", |(id, _)| id);
+        let id = match (request.idempotency_key()?, &caller.payment) {
+            (Some(key), None) => crypto::fingerprint(&[&campaign.name, person, key]),
+            (Some(key), Some((payer, _))) => {
+                crypto::fingerprint(&[&campaign.name, person, key, &payer.to_string()])
+            }
+            (None, Some((_, payment))) => crypto::fingerprint(&[payment, person]),
+            (None, None) => crypto::random_id(),
         };
         let choices = crypto::fingerprint(&[&serde_json::Value::Object(chosen).to_string()]);
         Ok(Self { id: format!("vch_{id}"), choices, fields, lookups: draft.lookups(), allotments })
+    }
+
+    /// Starts the voucher's life anew.
+    pub(super) fn renew(&mut self, campaign: &Campaign) -> Result<()> {
+        if let Some(field) = campaign.format.expiry() {
+            self.fields.insert(field.name.clone(), field.read(&campaign.expiry(Time::now()))?);
+        }
+        Ok(())
     }
 }

@@ -12,7 +12,7 @@ use super::{
 use crate::platform::{
     clock::Time,
     error::Result,
-    json,
+    events, json,
     table::{Index, Key, Record, Write},
 };
 
@@ -33,7 +33,7 @@ pub(crate) struct Issued {
     pub(super) choices: String,
     pub(super) issued_at: Time,
     pub(super) expires_at: Option<Time>,
-    /// Who asked: an API key's id.
+    /// Who asked: the ids of the person, the payment and the API key, of those that were required.
     pub(super) issued_to: String,
     /// When an endpoint took it, for a format that is posted.
     pub(super) delivered_at: Option<Time>,
@@ -80,36 +80,16 @@ impl Issued {
         });
         let mut writes: Vec<_> = listed.collect();
         writes.extend(own);
+        // Without the signature: the event may travel further than the voucher should.
+        let Self { id, campaign, format, issued_to, fields, .. } = self;
+        let data = serde_json::json!({ "id": id, "campaign": campaign, "format": format, "issued_to": issued_to, "fields": fields });
+        writes.extend(events::own("voucher.issued", id, &data));
         writes
     }
 
     pub(super) fn mark_delivered(&mut self) -> Write {
         self.delivered_at = Some(Time::now());
         Write::update::<Self>(Self::key(&self.id)).set("delivered_at", self.delivered_at)
-    }
-}
-
-/// The tokens issued so far by a campaign, or by a campaign to one holder, in the number `tokens`.
-/// Only DynamoDB reads it.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Tally {}
-
-impl Record for Tally {}
-
-impl Tally {
-    pub(super) fn of_campaign(campaign: &Campaign) -> Key {
-        Key::new("tally", &campaign.name)
-    }
-
-    pub(super) fn of_holder(campaign: &Campaign, holder: Holder) -> Key {
-        Key::new("tally", format!("{}#{holder}", campaign.name))
-    }
-
-    /// Refused if the total would pass the cap; `None` if these tokens alone do.
-    pub(super) fn add(key: Key, tokens: U256, cap: U256) -> Option<Write> {
-        let room = cap.checked_sub(tokens)?;
-        let write = Write::update::<Self>(key).add("tokens", tokens).with_number("room", room);
-        Some(write.only_if("attribute_not_exists(#tokens) OR #tokens <= :room"))
     }
 }
 

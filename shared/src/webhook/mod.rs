@@ -1,21 +1,30 @@
-//! Takes webhooks: checks the raw bytes, stores the event once, and only then answers 2xx.
+//! Takes webhooks: checks the raw bytes, stores the event once, and only then answers 2xx. The
+//! worker then sees each event through to its receiver.
 
+mod delivery;
+mod forward;
+mod history;
 mod receive;
 mod schemes;
 mod settings;
+mod work;
 
 use std::sync::Arc;
 
-pub(crate) use self::settings::Source;
-use crate::platform::{Platform, settings::Named};
+pub use self::history::{EventSummary, Events, Status};
+pub(crate) use self::{
+    settings::{OwnEvents, Settings, SourceSettings, Topics},
+    work::Rules,
+};
+use crate::platform::Platform;
 
 pub(crate) struct Inbox {
     platform: Arc<Platform>,
-    sources: Named<Source>,
+    settings: Settings,
 }
 
 impl Inbox {
-    pub(crate) fn new(platform: Arc<Platform>, sources: Named<Source>) -> Self {
-        Self { platform, sources }
+    pub(crate) fn new(platform: Arc<Platform>, settings: Settings) -> Self {
+        Self { platform, settings }
     }
 }

@@ -4,7 +4,6 @@ use super::{
     Facilitator,
     reason::Reason,
     record::{Identifier, Settlement, State},
-    settle::identifier_taken,
     verify::Candidate,
     wire::Payment,
 };
@@ -13,8 +12,11 @@ use crate::platform::{clock::Time, error::Result, table::Write};
 pub(crate) enum Opening {
     /// It is claimed already, though perhaps for another purpose.
     Known(Settlement),
-    /// It is verified and not stored yet. The writes must be stored along with it.
+    /// It is verified and not claimed yet. The writes must be stored along with it. After a try that
+    /// failed, it has that try's sale.
     Fresh(Settlement, Vec<Write>),
+    /// It is verified, but its payment-identifier stands for this other payment.
+    Superseded(Settlement),
     Refused(Reason),
 }
 
@@ -48,10 +50,12 @@ impl Facilitator {
             }
             Err(reason) => return Ok(Opening::Refused(reason)),
         };
-        if let Some(failed) = earlier {
-            let (stored, _) = self.store(Settlement { state: State::Due, ..failed }, &[]).await?;
-            return Ok(Opening::Known(stored));
-        }
+        let verified = match earlier {
+            Some(Settlement { sale, revision, .. }) => {
+                Settlement { sale, replaces: revision, ..verified }
+            }
+            None => verified,
+        };
 
         let Some(identifier) = identifier else { return Ok(Opening::Fresh(verified, Vec::new())) };
         let other = items
@@ -61,8 +65,8 @@ impl Facilitator {
         if let Some(other) = &other {
             // A buyer may try again under the same id, but not pay twice under it.
             let charged = table.get::<Settlement>(&Settlement::key(other)).await?;
-            if charged.is_some_and(|it| !matches!(it.state, State::Failed { .. })) {
-                return Err(identifier_taken());
+            if let Some(charged) = charged.filter(|it| !matches!(it.state, State::Failed { .. })) {
+                return Ok(Opening::Superseded(charged));
             }
         }
         Ok(Opening::Fresh(verified, vec![Identifier::bind(identifier, &id, other.as_deref())]))

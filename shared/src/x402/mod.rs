@@ -1,6 +1,7 @@
 //! x402 payments by the `exact` scheme with EIP-3009, in protocol versions 1 and 2: a facilitator,
 //! a paywall and a client.
 
+mod checkout;
 mod claim;
 pub mod client;
 mod eip3009;
@@ -19,6 +20,8 @@ mod wire;
 use std::sync::Arc;
 
 pub(crate) use self::{
+    checkout::{Checkout, Standing},
+    offers::{Offers, PriceSettings},
     paywall::PaidSettings,
     settings::{Settings, X402Settings},
 };

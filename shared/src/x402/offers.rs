@@ -1,6 +1,5 @@
 //! What something costs: the offers, the 402 that states them, and the payment that answers it.
 
-use alloy_primitives::U256;
 use http::{HeaderName, StatusCode};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -15,7 +14,7 @@ use super::{
 };
 use crate::platform::{
     error::{Code, Error, Result},
-    evm::value::{self, Checked},
+    evm::value::{Checked, smallest_units},
     http::{Reply, Request},
     json::{Reader, extended},
     settings::{Invalid, SafeUrl, ensure, required},
@@ -217,40 +216,4 @@ fn offer(own: &OfferSettings, shared: &PriceSettings, x402: &Settings) -> Result
         max_timeout_seconds: MAX_TIMEOUT_SECONDS,
         domain: Some(domain.clone()),
     })
-}
-
-/// An exact decimal such as `0.01` in a token's smallest unit. `None` if it would need rounding.
-pub fn smallest_units(decimal: &str, decimals: u8) -> Option<U256> {
-    let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, "0"));
-    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
-    let (significant, width) = (fraction.trim_end_matches('0'), usize::from(decimals));
-    let fits = is_number(whole) && is_number(fraction) && significant.len() <= width;
-    value::parse_uint(&format!("{whole}{significant:0<width$}")).ok().filter(|_| fits)
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::testing::seeded;
-
-    #[test]
-    fn a_price_is_never_rounded_or_guessed() {
-        assert_eq!(smallest_units("0.07", 6), Some(U256::from(70_000)));
-        assert_eq!(smallest_units("12", 0), Some(U256::from(12)));
-        for price in ["0.0000001", "1,000", "1e3", ".5", "5.", "-1", "0x10", "", "1.2.3"] {
-            assert_eq!(smallest_units(price, 6), None, "{price}");
-        }
-    }
-
-    proptest! {
-        #![proptest_config(seeded())]
-
-        #[test]
-        fn every_amount_survives_being_written_as_a_price(units: u64) {
-            let price = format!("{}.{:06}", units / 1_000_000, units % 1_000_000);
-            prop_assert_eq!(smallest_units(&price, 6), Some(U256::from(units)));
-        }
-    }
 }

@@ -5,12 +5,12 @@ use std::time::Duration;
 use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Serialize};
 
-use super::{paywall::Sale, reason::Reason, wire::Payment};
+use super::{checkout::Reservation, paywall::Sale, reason::Reason, wire::Payment};
 use crate::platform::{
     clock::Time,
     crypto,
     evm::relayer::Ticket,
-    table::{Index, Key, Record, Write},
+    table::{Index, Key, Record, Share, Write},
 };
 
 /// How long an outcome can be looked up. After that the token's own nonce guards against a replay.
@@ -39,9 +39,13 @@ pub(crate) struct Settlement {
     /// The one caller of `/settle` who is told of the success.
     pub(super) reported_to: Option<String>,
     pub(super) sale: Option<Sale>,
+    pub(super) reservation: Option<Reservation>,
     pub(super) created_at: Time,
     /// `None` until it is stored.
     pub(super) revision: Option<String>,
+    /// The revision of the failed try that this one takes the place of.
+    #[serde(skip)]
+    pub(super) replaces: Option<String>,
 }
 
 impl Record for Settlement {}
@@ -112,6 +116,10 @@ impl Settlement {
         }
     }
 
+    pub(super) fn shares(&self) -> &[Share] {
+        self.reservation.as_ref().map_or(&[], |it| &it.shares)
+    }
+
     /// Why it is not a success, or not yet.
     pub(super) fn fault(&self) -> Option<Reason> {
         match self.state {
@@ -123,11 +131,9 @@ impl Settlement {
 
     /// This record as its next revision, and the write that is refused if another came first.
     pub(crate) fn revised(mut self, revision: String) -> (Self, Write) {
+        let replaces = self.replaces.take();
         let (key, read) = (Self::key(&self.id), self.revision.replace(revision));
-        let write = match read {
-            Some(read) => Write::put(key, &self).only_if_unchanged("revision", Some(read)),
-            None => Write::create(key, &self),
-        };
+        let write = Write::replace(key, &self, read.or(replaces));
         let write = match self.is_open() {
             true => write.listed(Index::Group, OPEN.to_owned(), self.created_at),
             false => write.expires(Time::now() + RETENTION),

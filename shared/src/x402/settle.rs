@@ -6,13 +6,13 @@
 
 use std::time::Duration;
 
-use alloy_primitives::B256;
+use alloy_primitives::U64;
 use alloy_sol_types::SolEvent;
 use serde_json::json;
 
 use super::{
     Facilitator,
-    eip3009::{AuthorizationCanceled, AuthorizationUsed, Transfer},
+    eip3009::{AuthorizationCanceled, AuthorizationUsed, Transfer, authorizationStateCall},
     networks,
     reason::Reason,
     record::{Settlement, State},
@@ -24,10 +24,10 @@ use crate::platform::{
     error::{Code, Error, Result},
     events,
     evm::{
-        Log, Query, Receipt, Transaction,
+        Chain, Log, Query, Receipt, Transaction,
         relayer::{Fate, Quoted, Relayer},
     },
-    table::{Refusals, Write, Written},
+    table::{Refusals, Share, Write, Written},
 };
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -102,8 +102,7 @@ impl Facilitator {
                     } else {
                         Reason::TransactionFailed
                     };
-                    self.conclude(relayer, &payment, Some((receipt.transaction_hash, fault)))
-                        .await?
+                    self.conclude(relayer, &payment, Some((&receipt, fault))).await?
                 }
             },
             State::Settled { .. } | State::Failed { .. } => return Ok(payment),
@@ -127,7 +126,7 @@ impl Facilitator {
 
     async fn enter(&self, state: State, payment: Settlement, with: &[Write]) -> Result<Settlement> {
         let next = Settlement { state, ..payment };
-        let with = [with, &announcement(&next)].concat();
+        let with = [with, &consequences(&next)].concat();
         Ok(self.store(next, &with).await?.0)
     }
 
@@ -173,14 +172,18 @@ impl Facilitator {
         &self,
         relayer: Relayer<'_>,
         payment: &Settlement,
-        mined: Option<(B256, Reason)>,
+        mined: Option<(&Receipt, Reason)>,
     ) -> Result<State> {
         let &Settlement { asset: token, payer, nonce, amount, .. } = payment;
         let (platform, chain) = (relayer.platform, relayer.chain);
-        let (transaction, mined_fault) = mined.unzip();
+        let (receipt, mined_fault) = mined.unzip();
+        let transaction = receipt.map(|it| it.transaction_hash);
         let reason = self
             .explain(chain, &Refused { token, domain: &payment.domain, payer, nonce, amount })
             .await?;
+        if reason == Reason::SimulationFailed {
+            self.rule_out_lag(chain, payment, receipt).await?;
+        }
         if reason != Reason::NonceUsed {
             let reason =
                 mined_fault.filter(|_| reason == Reason::SimulationFailed).unwrap_or(reason);
@@ -193,9 +196,7 @@ impl Facilitator {
         ]);
         let filter = json!({ "address": token, "fromBlock": format!("{:#x}", payment.unused_at), "toBlock": "latest", "topics": topics });
         let [logs] = chain.ask(platform, [Query::new("eth_getLogs", json!([filter]))]).await?;
-        let lagging = || {
-            Code::ChainUnavailable.with("the node does not yet show what used the authorization")
-        };
+
         let user = logs
             .value::<Vec<Log>>()?
             .first()
@@ -211,6 +212,29 @@ impl Facilitator {
         })
     }
 
+    /// A node that is a block behind sees nothing wrong with a payment that has just been made. So an
+    /// unexplained failure counts only if one answer shows it, and the authorization unused.
+    async fn rule_out_lag(
+        &self,
+        chain: &Chain,
+        payment: &Settlement,
+        receipt: Option<&Receipt>,
+    ) -> Result<()> {
+        let &Settlement { asset, payer, nonce, .. } = payment;
+        let queries = [
+            Query::new("eth_blockNumber", json!([])),
+            Query::call(&Transaction::raw(asset, payment.call.clone())),
+            Query::view(asset, &authorizationStateCall { authorizer: payer, nonce }),
+        ];
+        let [head, simulation, used] = chain.ask(&self.platform, queries).await?;
+        let shows_failure = match receipt {
+            Some(receipt) => head.value::<U64>()? >= receipt.block_number,
+            None => simulation.output()?.is_none(),
+        };
+        let unused = used.returned::<authorizationStateCall>()? != Some(true);
+        if shows_failure && unused { Ok(()) } else { Err(lagging()) }
+    }
+
     pub(crate) async fn reread(&self, payment: Settlement) -> Result<Settlement> {
         self.platform.table.get(&Settlement::key(&payment.id)).await?.ok_or_else(released)
     }
@@ -224,9 +248,13 @@ impl Facilitator {
     }
 }
 
-/// The event that goes with the step to `Settled`.
-fn announcement(payment: &Settlement) -> Vec<Write> {
-    let State::Settled { transaction } = payment.state else { return Vec::new() };
+/// What is committed with the step to an outcome.
+fn consequences(payment: &Settlement) -> Vec<Write> {
+    let transaction = match payment.state {
+        State::Settled { transaction } => transaction,
+        State::Failed { .. } => return payment.shares().iter().map(Share::give_back).collect(),
+        _ => return Vec::new(),
+    };
     let data = json!({
         "id": payment.id,
         "purpose": payment.purpose,
@@ -264,6 +292,10 @@ fn winner(id: &str, mut refusals: Refusals) -> Result<Settlement> {
 
 pub(super) fn identifier_taken() -> Error {
     Code::PaymentIdReused.with("this payment-identifier stands for another payment")
+}
+
+fn lagging() -> Error {
+    Code::ChainUnavailable.with("the node does not yet show what became of the authorization")
 }
 
 fn released() -> Error {

@@ -7,9 +7,16 @@ use serde_json::{Value, json};
 
 use super::{
     Facilitator,
+    checkout::Errand,
     record::{OPEN, Settlement},
 };
-use crate::platform::{clock::Time, error::Result, table::Index, telemetry};
+use crate::platform::{
+    batch::{Batch, Notice},
+    clock::Time,
+    error::Result,
+    table::Index,
+    telemetry,
+};
 
 /// A payment that is open for longer than this raises the alarm.
 const STUCK_AFTER: Duration = Duration::from_secs(600);
@@ -18,6 +25,18 @@ const STUCK_AFTER: Duration = Duration::from_secs(600);
 const STRIDE: usize = 8;
 
 impl Facilitator {
+    /// Sends the payments that the stream announces. The schedule finds any that this misses.
+    pub(crate) async fn run_errands(&self, batch: &Batch, deadline: Time) -> Value {
+        let run = |notice| async move {
+            let (Notice::Changed(id) | Notice::Message(id)) = notice;
+            if let Some(payment) = self.platform.table.get(&Settlement::key(id)).await? {
+                self.drive(payment, &[], self.patience(deadline), deadline).await?;
+            }
+            Ok(())
+        };
+        batch.each(Errand::KIND, run).await
+    }
+
     pub(crate) async fn sweep(&self, deadline: Time) -> Result<Value> {
         let mut open = self.platform.table.list_all::<Settlement>(Index::Group, OPEN).await?;
         // Oldest first, in case time runs out.

@@ -62,10 +62,15 @@ impl Candidate<'_> {
         Settlement::id_of(self.network.chain.id, self.asset.address, *from, *nonce)
     }
 
+    pub(super) fn is(&self, stored: &Settlement) -> bool {
+        stored.call == self.transfer.data
+    }
+
     /// Whether `stored` is this very authorization, claimed for this purpose and these terms. Its
     /// times are not checked again: it may have expired since it was sent.
     pub(crate) fn repeats(&self, stored: &Settlement, purpose: &str) -> bool {
-        (stored.purpose.as_str(), &stored.call) == (purpose, &self.transfer.data)
+        self.is(stored)
+            && stored.purpose == purpose
             && (stored.pay_to, stored.amount) == (self.offer.pay_to, self.offer.amount)
     }
 
@@ -148,6 +153,8 @@ impl Facilitator {
             state: State::Due,
             reported_to: None,
             sale: None,
+            reservation: None,
+            replaces: None,
             created_at: Time::now(),
             revision: None,
         }))

@@ -15,6 +15,9 @@ use crate::platform::{
     json::{self, Reader, extended},
 };
 
+/// Our paywall's header on a failure, by which a buyer tells it from a gateway's.
+pub(super) const NOT_CHARGED: &str = "countersign-not-charged";
+
 /// Room for a passkey or multisig signature inside an ERC-6492 wrapper.
 const LONGEST_SIGNATURE: usize = 8 * 1024;
 

@@ -58,7 +58,7 @@ impl Anvil {
         let mut process = Command::new("sh")
             .args(["-c", r#"trap '' INT; "$@" & exec >&-; read -r _; kill $!"#, "sh"])
             .arg(program)
-            .args(["--host", "127.0.0.1", "--port", "0", "--chain-id", "84532"])
+            .args(["--host", "127.0.0.1", "--port", "0", "--chain-id", "84532", "--accounts", "30"])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
@@ -90,7 +90,8 @@ impl Anvil {
         self.send(USDC, FiatToken::initializeV2_1Call { lostAndFound: boss }).await?;
         self.send(USDC, FiatToken::initializeV2_2Call { blacklist: vec![], symbol: usdc() })
             .await?;
-        self.send(USDC, FiatToken::configureMinterCall { minter: boss, allowance: funds }).await?;
+        self.send(USDC, FiatToken::configureMinterCall { minter: boss, allowance: U256::MAX })
+            .await?;
         self.send(USDC, FiatToken::mintCall { to: VISITOR, amount: funds }).await?;
 
         self.place(&packages.join(REP3), COMMUNITY).await?;

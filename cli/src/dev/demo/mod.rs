@@ -2,11 +2,12 @@
 
 mod chain;
 mod provider;
+mod site;
 
 use std::{path::PathBuf, sync::Arc};
 
 use anyhow::Result;
-use axum::{Json, Router, http::HeaderMap, routing::get};
+use axum::Router;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use serde_json::json;
 
@@ -54,17 +55,17 @@ impl Demo {
         vec![
             ("demo-client", provider::CLIENT_SECRET.to_owned()),
             ("demo-webhook", format!("whsec_{}", BASE64_STANDARD.encode(WEBHOOK_KEY))),
+            ("demo-forward", format!("whsec_{}", BASE64_STANDARD.encode("the demo's forward key"))),
+            ("demo-riseact", "the-demo-riseact-key".to_owned()),
             ("demo-relayer", RELAYER_KEY.to_owned()),
             ("demo-signer", SIGNER_KEY.to_owned()),
         ]
     }
 
     pub(super) fn router(&self) -> Router {
-        let report = |headers: HeaderMap| async move {
-            let payer = headers.get("countersign-payer").and_then(|payer| payer.to_str().ok());
-            Json(json!({ "report": "Donations are up.", "paid_by": payer }))
-        };
-        provider::router(Arc::clone(&self.provider)).route("/demo/report", get(report))
+        let rpc_url = self.anvil.as_ref().map(|anvil| &anvil.url);
+        let settings = json!({ "rpcUrl": rpc_url, "webhookKey": WEBHOOK_KEY });
+        provider::router(Arc::clone(&self.provider)).merge(site::router(settings))
     }
 
     /// Commands to paste into another terminal.
@@ -81,6 +82,8 @@ impl Demo {
         };
         format!(
             r#"
+# Open {url} for a walk through all of it, or try these.
+
 # Sign in
 curl -s -w '\n' -L -b {jar} -c {jar} '{url}/oauth/authorize?return_to=/oauth/session'
 

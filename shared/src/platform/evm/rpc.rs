@@ -65,6 +65,7 @@ fn call_object(transaction: &Transaction) -> Value {
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Receipt {
     pub(crate) transaction_hash: B256,
+    pub(crate) block_number: U64,
     status: U64,
     pub(crate) logs: Vec<Log>,
 }

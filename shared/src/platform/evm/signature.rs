@@ -51,9 +51,14 @@ impl Claim {
         } else if self.wrapped {
             return Ok(Finding::Undeployed);
         } else {
-            self.recovered() == Some(self.account)
+            self.is_by_key()
         };
         Ok(if genuine { Finding::Genuine } else { Finding::Forged })
+    }
+
+    /// Whether the account's own key signed, which takes no chain to tell.
+    pub(crate) fn is_by_key(&self) -> bool {
+        !self.wrapped && self.recovered() == Some(self.account)
     }
 
     /// This takes high s and a v of 0 or 1. Whether a contract does is for a simulation to say.

@@ -48,6 +48,15 @@ pub fn parse_uint(text: &str) -> Read<U256> {
     U256::from_str_radix(digits, radix.into()).map_err(|_| "is larger than 256 bits")
 }
 
+/// An exact decimal such as `0.01` in a token's smallest unit. `None` if it would need rounding.
+pub fn smallest_units(decimal: &str, decimals: u8) -> Option<U256> {
+    let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, "0"));
+    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let (significant, width) = (fraction.trim_end_matches('0'), usize::from(decimals));
+    let fits = is_number(whole) && is_number(fraction) && significant.len() <= width;
+    parse_uint(&format!("{whole}{significant:0<width$}")).ok().filter(|_| fits)
+}
+
 pub(crate) fn bytes(value: &Value) -> Read<Bytes> {
     let digits = value.as_str().and_then(|text| text.strip_prefix("0x"));
     let digits = digits.filter(|digits| hex::check_raw(digits));
@@ -123,6 +132,25 @@ mod tests {
             for text in [address.to_string(), format!("{address:#x}"), upper] {
                 prop_assert_eq!(parse_address(&text), Ok(address));
             }
+        }
+    }
+
+    #[test]
+    fn a_price_is_never_rounded_or_guessed() {
+        assert_eq!(smallest_units("0.07", 6), Some(U256::from(70_000)));
+        assert_eq!(smallest_units("12", 0), Some(U256::from(12)));
+        for price in ["0.0000001", "1,000", "1e3", ".5", "5.", "-1", "0x10", "", "1.2.3"] {
+            assert_eq!(smallest_units(price, 6), None, "{price}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn every_amount_survives_being_written_as_a_price(units: u64) {
+            let price = format!("{}.{:06}", units / 1_000_000, units % 1_000_000);
+            prop_assert_eq!(smallest_units(&price, 6), Some(U256::from(units)));
         }
     }
 }

@@ -19,12 +19,21 @@ impl Origins {
         Self { own: own.map(origin), others: others.iter().map(origin).collect() }
     }
 
+    pub(crate) fn trusts(&self, origin: &str) -> bool {
+        self.own.iter().chain(&self.others).any(|known| known == origin)
+    }
+
+    /// The origin of the page that sent the request if we trust it, or else our own.
+    pub(crate) fn of_page<'a>(&'a self, request: &'a Request) -> Option<&'a str> {
+        request.header("origin").filter(|origin| self.trusts(origin)).or(self.own.as_deref())
+    }
+
     /// Refuses what a browser says that another site's page asked for. A link from there may still
     /// be followed.
     pub(crate) fn check(&self, request: &Request) -> Result<()> {
         let trusted = match (request.header("sec-fetch-site"), request.header("origin")) {
             (Some("same-origin" | "none"), _) | (None, None) => true,
-            (_, Some(origin)) => self.own.iter().chain(&self.others).any(|known| known == origin),
+            (_, Some(origin)) => self.trusts(origin),
             (Some(site), None) => site == "same-site" || request.is_page_load(),
         };
         let detail = "the request comes from another site's page; see `cors_origins`";

@@ -2,7 +2,7 @@
 
 use std::{sync::OnceLock, time::Duration};
 
-use http::{Method, Response};
+use http::{HeaderMap, Method, Response, StatusCode};
 use reqwest::{Client, RequestBuilder, redirect};
 use url::Url;
 
@@ -47,6 +47,16 @@ impl Outbound {
         prepare: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Response<Vec<u8>>, CallError> {
         read(prepare(self.client()?.request(method, url)), limit).await
+    }
+
+    /// A POST of whose answer only the head matters.
+    pub(crate) async fn notify(
+        &self,
+        url: Url,
+        prepare: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<(StatusCode, HeaderMap), CallError> {
+        let mut answer = prepare(self.client()?.post(url)).send().await?;
+        Ok((answer.status(), std::mem::take(answer.headers_mut())))
     }
 
     fn client(&self) -> Result<&Client, CallError> {

@@ -6,7 +6,7 @@
 use std::{collections::HashMap, fmt};
 
 use aws_sdk_dynamodb::types::AttributeValue;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::platform::{
     clock::Time,
@@ -25,7 +25,7 @@ pub(crate) trait Record: Serialize + DeserializeOwned {
 }
 
 /// The key of an item. IAM grants each function access by the `kind` that begins it.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Key {
     pub(super) pk: String,
     pub(super) sk: String,
@@ -58,12 +58,17 @@ impl fmt::Display for Key {
 }
 
 /// Items of several kinds, read together.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Items(HashMap<Key, Attributes>);
 
 impl Items {
     pub(super) fn add(&mut self, item: Attributes) {
         self.0.extend(Key::of(&item).map(|key| (key, item)));
+    }
+
+    /// As text, since it can have 38 digits.
+    pub(super) fn number(&self, key: &Key, name: &str) -> Option<&String> {
+        self.0.get(key)?.get(name)?.as_n().ok()
     }
 
     pub(crate) fn take<R: Record>(&mut self, key: &Key) -> Result<Option<R>> {
@@ -95,7 +100,6 @@ fn number(item: &Attributes, name: &str) -> Option<u64> {
 
 #[cfg(test)]
 mod tests {
-    use serde::Deserialize;
     use serde_json::{Value, json};
 
     use super::*;

@@ -5,6 +5,7 @@ mod commit;
 mod item;
 mod list;
 mod read;
+mod share;
 mod write;
 
 use std::sync::OnceLock;
@@ -16,6 +17,7 @@ pub(crate) use self::{
     commit::{Refusals, Written},
     item::{Items, Key, Record},
     list::{Index, Page},
+    share::Share,
     write::Write,
 };
 use super::error::{Code, Error};

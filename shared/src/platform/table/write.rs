@@ -1,8 +1,7 @@
 //! Describes one change to one item.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, fmt::Display};
 
-use alloy_primitives::U256;
 use aws_sdk_dynamodb::types::{
     AttributeValue, Delete, Put, ReturnValuesOnConditionCheckFailure::AllOld, TransactWriteItem,
     Update,
@@ -56,6 +55,14 @@ impl Write {
             .with("now_secs", Time::now().secs())
     }
 
+    /// Stores the record unless its `revision` has changed since it was `read`, or found missing.
+    pub(crate) fn replace<R: Record>(key: Key, record: &R, read: Option<String>) -> Self {
+        match read {
+            Some(read) => Self::put(key, record).only_if_unchanged("revision", Some(read)),
+            None => Self::create(key, record),
+        }
+    }
+
     /// Changes some fields. Without a condition, DynamoDB creates the item if it is missing.
     pub(crate) fn update<R: Record>(key: Key) -> Self {
         Self::new(key, Action::Update { add: Vec::new(), remove: Vec::new() }).set("v", R::VERSION)
@@ -78,7 +85,7 @@ impl Write {
 
     /// Adds to a counter, whose amount is then also `:name`. Use it in a transaction only: alone,
     /// a retry after a lost reply would add twice.
-    pub(crate) fn add(mut self, name: &'static str, amount: U256) -> Self {
+    pub(super) fn add(mut self, name: &'static str, amount: impl Display) -> Self {
         if let Action::Update { add, .. } = &mut self.action {
             add.push(name);
         }
@@ -121,7 +128,7 @@ impl Write {
     }
 
     /// For a number of up to 38 digits, which [`Write::with`] would store as text.
-    pub(crate) fn with_number(mut self, name: &str, number: U256) -> Self {
+    pub(super) fn with_number(mut self, name: &str, number: impl Display) -> Self {
         self.values.insert(format!(":{name}"), AttributeValue::N(number.to_string()));
         self
     }

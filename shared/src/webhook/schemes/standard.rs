@@ -1,65 +1,56 @@
-//! [Standard Webhooks](https://www.standardwebhooks.com): `v1` (HMAC) and `v1a` (Ed25519).
+//! [Standard Webhooks](https://www.standardwebhooks.com): `v1` (HMAC) and `v1a` (Ed25519). Svix is
+//! the same under its own header names.
 
 use aws_lc_rs::signature::{ED25519, UnparsedPublicKey};
 use base64::{Engine, prelude::BASE64_STANDARD};
-use serde::Deserialize;
 
-use super::{Authentic, Rejection, Scheme};
-use crate::platform::{clock::Time, crypto, http::Request};
+use super::{Authentic, MOST_SIGNATURES, Rejection, Scheme, field, header, matching, signed_time};
+use crate::platform::{crypto, http::Request};
 
-pub(super) static SCHEME: Scheme = Scheme { name: "standard", verify };
+pub(super) static SCHEME: Scheme = Scheme::new("standard", verify);
+pub(super) static SVIX: Scheme = Scheme::new("svix", verify);
 
-/// Each costs an Ed25519 check, and a rotation needs only two.
-const MOST_SIGNATURES: usize = 8;
+const BAD_KEY: Rejection = Rejection::BadKey("is not `whsec_` or `whpk_` followed by base64");
 
 fn verify(request: &Request, key: &str) -> Result<Authentic, Rejection> {
-    let header = |name, fault| {
-        request.header(name).filter(|value| !value.is_empty()).ok_or(Rejection::Malformed(fault))
-    };
-    let id = header("webhook-id", "the header webhook-id is missing")?;
-    let time = header("webhook-timestamp", "the header webhook-timestamp is missing")?;
-    let signatures = header("webhook-signature", "the header webhook-signature is missing")?;
-    let secs = time.parse().map_err(|_| Rejection::Malformed("webhook-timestamp is no number"))?;
-
-    let signed = [id.as_bytes(), b".", time.as_bytes(), b".", &request.body];
-    let offered = |version| {
-        let all = signatures.split_whitespace().take(MOST_SIGNATURES);
-        all.filter_map(move |one| BASE64_STANDARD.decode(one.strip_prefix(version)?).ok())
-    };
-    let matches = if let Some(public) = key.strip_prefix("whpk_") {
-        let (public, signed) = (UnparsedPublicKey::new(&ED25519, decode(public)?), signed.concat());
-        offered("v1a,").any(|signature| public.verify(&signed, &signature).is_ok())
+    let read = |name| header(request, &[&format!("webhook-{name}"), &format!("svix-{name}")]);
+    let (id, time, body) = (read("id")?, read("timestamp")?, &request.body);
+    let mut offered = read("signature")?.split_whitespace().take(MOST_SIGNATURES);
+    let signed_at = Some(signed_time(time)?);
+    matching(if let Some(public) = key.strip_prefix("whpk_") {
+        let public = UnparsedPublicKey::new(&ED25519, decode(public).ok_or(BAD_KEY)?);
+        let signed = signed_parts(id, time, body).concat();
+        let mut offered = offered.filter_map(|one| decode(one.strip_prefix("v1a,")?));
+        offered.any(|signature| public.verify(&signed, &signature).is_ok())
     } else {
-        let tag = crypto::hmac_sha256(&decode(key.strip_prefix("whsec_").unwrap_or(key))?, &signed);
-        offered("v1,").any(|signature| crypto::same(tag, signature))
-    };
-    if !matches {
-        return Err(Rejection::Mismatch);
-    }
-
-    #[derive(Deserialize)]
-    struct Payload {
-        r#type: String,
-    }
-    Ok(Authentic {
-        delivery_id: id.to_owned(),
-        topic: serde_json::from_slice(&request.body).ok().map(|it: Payload| it.r#type),
-        signed_at: Some(Time::from_secs(secs)),
-    })
+        let ours = sign(key, id, time, body).ok_or(BAD_KEY)?;
+        offered.any(|signature| crypto::same(&ours, signature))
+    })?;
+    let topic = ["type", "event_type", "eventType"].into_iter().find_map(|it| field(request, it));
+    Ok(Authentic { delivery_id: Some(id.to_owned()), topic, signed_at })
 }
 
-fn decode(key: &str) -> Result<Vec<u8>, Rejection> {
-    let bytes = BASE64_STANDARD.decode(key).ok().filter(|bytes| !bytes.is_empty());
-    bytes.ok_or(Rejection::BadKey("is not `whsec_` or `whpk_` followed by base64"))
+/// One entry of `webhook-signature`. `None` if the key is malformed.
+pub(crate) fn sign(key: &str, id: &str, time: &str, body: &[u8]) -> Option<String> {
+    let key = decode(key.strip_prefix("whsec_").unwrap_or(key))?;
+    let tag = crypto::hmac_sha256(&key, &signed_parts(id, time, body));
+    Some(format!("v1,{}", BASE64_STANDARD.encode(tag)))
+}
+
+fn signed_parts<'a>(id: &'a str, time: &'a str, body: &'a [u8]) -> [&'a [u8]; 5] {
+    [id.as_bytes(), b".", time.as_bytes(), b".", body]
+}
+
+fn decode(text: &str) -> Option<Vec<u8>> {
+    BASE64_STANDARD.decode(text).ok().filter(|bytes| !bytes.is_empty())
 }
 
 #[cfg(test)]
 mod tests {
     use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
-    use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::{request, seeded};
+    use crate::testing::request;
 
     const KEY: &str = "whsec_c2VjcmV0";
 
@@ -74,7 +65,7 @@ mod tests {
         let tag = crypto::hmac_sha256(b"secret", &[br#"msg.1.{"type":"paid"}"#]);
         let signatures = format!("v1,AAAA v2,x v1,{}", BASE64_STANDARD.encode(tag));
         let authentic = verify(&delivery(&signatures), KEY).unwrap();
-        assert_eq!((&*authentic.delivery_id, authentic.topic.as_deref()), ("msg", Some("paid")));
+        assert_eq!([authentic.delivery_id, authentic.topic].map(Option::unwrap), ["msg", "paid"]);
     }
 
     #[test]
@@ -92,14 +83,5 @@ mod tests {
     #[test]
     fn an_empty_key_is_refused() {
         assert!(matches!(verify(&delivery("v1,AAAA"), "whsec_"), Err(Rejection::BadKey(_))));
-    }
-
-    proptest! {
-        #![proptest_config(seeded())]
-
-        #[test]
-        fn no_header_passes_without_the_key(signatures in "((v1,|v1a,|,| )[A-Za-z0-9+/=]{0,44}){1,4}") {
-            prop_assert!(verify(&delivery(&signatures), KEY).is_err());
-        }
     }
 }

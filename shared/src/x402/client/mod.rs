@@ -33,12 +33,11 @@ pub use self::{
     error::{Error, ErrorCode},
     sign::Authorization,
 };
+use super::wire::NOT_CHARGED;
+pub use super::wire::{Offer, decode_header, encode_header};
 use super::{networks, reason::Reason};
-pub use super::{
-    offers::smallest_units,
-    wire::{Offer, decode_header, encode_header},
-};
 use crate::platform::crypto;
+pub use crate::platform::evm::value::smallest_units;
 
 /// How often a payment is sent again while its outcome is unknown.
 const RESENDS: u32 = 3;
@@ -171,6 +170,11 @@ impl<S: Signer + Sync> Client<S> {
             let challenge = Challenge::read(response).await;
             let refusal =
                 refusal.or_else(|| challenge.as_ref().ok()?.error.clone()).unwrap_or_default();
+            if payments > 0 && refusal == Reason::NonceUsed.code() {
+                return Err(
+                    ErrorCode::OutcomeUnknown.with("the payment was taken; do not pay again")
+                );
+            }
             // A second 402 that is no challenge may hide a payment that went through.
             if payments > 0 && (challenge.is_err() || self.max_retries == 1) {
                 return Err(ErrorCode::PaymentFailed
@@ -207,21 +211,14 @@ impl<S: Signer + Sync> Client<S> {
         let mut resends = 0;
         loop {
             let outcome = self.send(request, &headers).await;
-            let pending = |it: &Response| {
-                receipt(it).get("errorReason").is_some_and(|it| it == Reason::Pending.code())
-            };
             match outcome {
-                Ok(response)
-                    if !pending(&response)
-                        && response.status() != StatusCode::SERVICE_UNAVAILABLE =>
-                {
-                    return Ok(response);
-                }
+                Ok(response) if !leaves_doubt(&response, resends > 0) => return Ok(response),
                 _ if resends < RESENDS => resends += 1,
-                Ok(response) if !pending(&response) => return Ok(response),
-                Ok(_) => {
-                    return Err(ErrorCode::OutcomeUnknown
-                        .with("the payment is still pending; do not pay again"));
+                Ok(response) => {
+                    let status = response.status();
+                    let detail =
+                        format!("the payment may have been taken ({status}); do not pay again");
+                    return Err(ErrorCode::OutcomeUnknown.with(detail));
                 }
                 Err(error) => return Err(error),
             }
@@ -309,5 +306,16 @@ pub fn receipt(response: &Response) -> Value {
 fn call<T>(hook: &Hook<T>, subject: &T, url: &Url) {
     if let Some(hook) = hook {
         hook(subject, url);
+    }
+}
+
+/// Whether the money may have moved without the goods. A seller that has lost track of a payment
+/// answers its `resent` copy with a bare challenge.
+fn leaves_doubt(response: &Response, resent: bool) -> bool {
+    let (status, receipt) = (response.status(), receipt(response));
+    match receipt.get("errorReason") {
+        Some(reason) => reason == Reason::Pending.code(),
+        None if response.headers().contains_key(NOT_CHARGED) => false,
+        None => status.is_server_error() || (resent && status == StatusCode::PAYMENT_REQUIRED),
     }
 }

@@ -20,7 +20,8 @@ use super::{
     offers::{Tendered, pending, with_receipt},
     reason::Reason,
     record::{Settlement, State},
-    wire::Payment,
+    settle::identifier_taken,
+    wire::{NOT_CHARGED, Payment},
 };
 use crate::platform::{
     clock::{Backoff, Time},
@@ -72,6 +73,11 @@ impl Facilitator {
             match self.open(&payment, &candidate, &purpose, needed_at).await? {
                 Opening::Refused(reason) => return Ok(route.offers.refusal(request, reason)),
                 Opening::Known(stored) => (stored, false),
+                Opening::Superseded(_) => return Err(identifier_taken()),
+                // The upstream has run for it already.
+                Opening::Fresh(again, with) if sale.is_same_as(again.sale.as_ref()) => {
+                    (self.store(again, &with).await?.0, false)
+                }
                 Opening::Fresh(mut verified, with) => {
                     verified.sale = Some(sale.clone());
                     if !route.settle_first {
@@ -149,15 +155,16 @@ impl Purchase<'_> {
             Err(error) => return self.fail(settlement, error.into(), false).await,
         };
         let deadline = request.deadline - Duration::from_secs(2);
+        let mount = route.offers.url_of(&format!("/paid/{}", request.param("route")));
         let reply =
             match forward.send(&platform.outbound, deadline, |call| call.headers(headers)).await {
-                Ok(answer) => forward.reply(
-                    answer,
-                    Some(&route.offers.url_of(&format!("/paid/{}", request.param("route")))),
-                ),
+                Ok(answer) => forward.reply(answer, Some(&mount)),
                 Err(error) => return self.fail(settlement, error.into(), true).await,
             };
-        if reply.status.as_u16() >= 400 {
+        // A client follows a redirect with the same payment, which must then still be good.
+        let location = reply.headers.get(header::LOCATION).map(|it| it.as_bytes());
+        let leads_back = location.is_some_and(|it| it.starts_with(mount.as_str().as_bytes()));
+        if reply.status.as_u16() >= 400 || (reply.status.is_redirection() && leads_back) {
             return self.fail(settlement, reply, false).await;
         }
         let run = Run::keep(&platform.table, &settlement.id, &reply).await?;
@@ -184,7 +191,7 @@ impl Purchase<'_> {
         } else {
             facilitator.platform.table.apply([settlement.release()]).await?;
         }
-        Ok(Err(reply))
+        Ok(Err(reply.header(http::HeaderName::from_static(NOT_CHARGED), "true")))
     }
 
     async fn deliver(

@@ -26,7 +26,7 @@ use crate::{
     },
 };
 
-const PURPOSE: &str = "facilitator";
+pub(super) const PURPOSE: &str = "facilitator";
 
 impl Facilitator {
     pub(crate) async fn settle_route(&self, request: &Request) -> Result<Reply> {
@@ -77,6 +77,7 @@ impl Facilitator {
             match self.open(payment, &candidate, PURPOSE, Time::now()).await? {
                 Opening::Refused(reason) => return Ok(Err(reason)),
                 Opening::Known(stored) => (stored, Vec::new()),
+                Opening::Superseded(_) => return Ok(Err(Reason::IdentifierTaken)),
                 Opening::Fresh(verified, with) => {
                     (Settlement { reported_to: keyed.clone(), ..verified }, with)
                 }
@@ -92,9 +93,12 @@ impl Facilitator {
         }
         let caller = keyed.unwrap_or_else(crypto::random_id);
         if matches!(settlement.state, State::Settled { .. }) && settlement.reported_to.is_none() {
-            (settlement, _) = self
-                .store(Settlement { reported_to: Some(caller.clone()), ..settlement }, &[])
-                .await?;
+            let reported = Settlement { reported_to: Some(caller.clone()), ..settlement.clone() };
+            // A stock seller turns a 503 into a fresh 402, but repeats a call that is pending.
+            match self.store(reported, &[]).await.inspect_err(crate::Error::log) {
+                Ok((stored, _)) => settlement = stored,
+                Err(_) => return Ok(Ok((settlement, Some(Reason::Pending)))),
+            }
         }
         let told_to_another = settlement.reported_to != Some(caller);
         let fault = settlement.fault().or(told_to_another.then_some(Reason::NonceUsed));

@@ -2,14 +2,19 @@
 
 use serde_json::{Value, json};
 
-use super::{Unreadable, read};
+use super::{Unreadable, read, settle::PURPOSE};
 use crate::{
     platform::{
         error::Result,
         http::{Reply, Request},
         json::extended,
     },
-    x402::{Facilitator, networks},
+    x402::{
+        Facilitator, networks,
+        reason::Reason,
+        record::{Settlement, State},
+        verify::Candidate,
+    },
 };
 
 impl Facilitator {
@@ -36,7 +41,12 @@ impl Facilitator {
             }
         };
         let verdict = match self.admit(&payment, &offer) {
-            Ok(candidate) => self.verify(&candidate).await?,
+            Ok(candidate) => match self.verify(&candidate).await? {
+                Err(Reason::NonceUsed | Reason::Expired) if self.is_owed(&candidate).await? => {
+                    Ok(())
+                }
+                verdict => verdict,
+            },
             Err(reason) => Err(reason),
         };
         let payer = payment.payer.as_deref();
@@ -44,6 +54,18 @@ impl Facilitator {
             Ok(()) => Reply::json(&json!({ "isValid": true, "payer": payer })),
             Err(reason) => refusal(reason.code(), reason.message(), payer).status(reason.status()),
         })
+    }
+
+    /// Whether `/settle` has sent this payment and told nobody of its success. A stock seller
+    /// verifies first, and would otherwise ask a buyer who has paid to pay again.
+    async fn is_owed(&self, candidate: &Candidate<'_>) -> Result<bool> {
+        if self.settings.networks.iter().all(|it| it.chain.relaying.keys.is_empty()) {
+            return Ok(false);
+        }
+        let stored =
+            self.platform.table.get::<Settlement>(&Settlement::key(&candidate.id())).await?;
+        let untold = stored.filter(|it| it.reported_to.is_none() && candidate.repeats(it, PURPOSE));
+        Ok(untold.is_some_and(|it| matches!(it.state, State::Sent { .. } | State::Settled { .. })))
     }
 }
 

@@ -48,7 +48,7 @@ pub(super) struct Slot {
     pub(super) nonce: u64,
     to: Address,
     data: Bytes,
-    gas: u64,
+    pub(super) gas: u64,
     pub(super) fees: Fees,
     /// The latest version, signed.
     pub(super) raw: Bytes,

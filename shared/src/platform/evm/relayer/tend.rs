@@ -36,7 +36,8 @@ impl Relayer<'_> {
         let (from, [price, tip]) = (key.address(), Fees::queries());
         let queries = [price, tip, count(from, "latest"), balance(from)];
         let [price, tip, mined, funds] = self.chain.ask(self.platform, queries).await?;
-        let is_low = funds.value::<U256>()? < self.chain.relaying.low_balance;
+        let funds = funds.value::<U256>()?;
+        let is_low = funds < self.chain.relaying.low_balance;
         telemetry::metric(
             "RelayerLowBalance",
             is_low.into(),
@@ -52,7 +53,7 @@ impl Relayer<'_> {
         let mut raws = Vec::new();
         for nonce in waiting {
             raws.extend(match stored.next_if(|slot| slot.nonce == nonce) {
-                Some(slot) => Some(self.hurry(&key, slot, going, cap).await?),
+                Some(slot) => Some(self.hurry(&key, slot, going, cap, funds).await?),
                 None => self.fill(&key, nonce, going).await?,
             });
         }
@@ -61,10 +62,19 @@ impl Relayer<'_> {
     }
 
     /// The version to broadcast: one with higher fees if it has waited long and the cap allows.
-    async fn hurry(&self, key: &SigningKey, slot: Slot, going: Fees, cap: U128) -> Result<Bytes> {
-        let Some(fees) =
-            raised(slot.fees, going, cap).filter(|_| slot.signed_at.elapsed() > PATIENCE)
-        else {
+    async fn hurry(
+        &self,
+        key: &SigningKey,
+        slot: Slot,
+        going: Fees,
+        cap: U128,
+        funds: U256,
+    ) -> Result<Bytes> {
+        // Far above the going price, or beyond the key's means, higher fees only make it harder to mine.
+        let cap = cap.min(going.max_fee.saturating_mul(U128::from(4)));
+        let is_of_use =
+            |fees: &Fees| slot.signed_at.elapsed() > PATIENCE && fees.cost_of(slot.gas) <= funds;
+        let Some(fees) = raised(slot.fees, going, cap).filter(is_of_use) else {
             return Ok(slot.raw);
         };
         let (faster, write) = slot.resign(key, fees)?;
