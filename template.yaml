@@ -396,6 +396,7 @@ Resources:
       Events:
         Settle: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /x402/settle } }
         Status: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: /x402/status } }
+        Relay: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/relay/{name}" } }
       Policies:
         - Statement:
             - Effect: Allow
@@ -403,13 +404,19 @@ Resources:
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["apikey#*", "payment#*", "relayer#*"]
+                  dynamodb:LeadingKeys: ["apikey#*", "payment#*", "relayer#*", "relay#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*"]
+                  dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*", "relay#*"]
+            - Effect: Allow
+              Action: [dynamodb:UpdateItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["relay#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -476,13 +483,13 @@ Resources:
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["payment#*", "relayer#*"]
+                  dynamodb:LeadingKeys: ["payment#*", "relay#*", "relayer#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt Table.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["payment#*", "relayer#*", "event#*"]
+                  dynamodb:LeadingKeys: ["payment#*", "relay#*", "relayer#*", "event#*"]
             - Effect: Allow
               Action: [dynamodb:UpdateItem]
               Resource: !GetAtt Table.Arn
@@ -494,7 +501,7 @@ Resources:
               Resource: !Sub ${Table.Arn}/index/*
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["payment#*"]
+                  dynamodb:LeadingKeys: ["payment#*", "relay#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource:
@@ -505,6 +512,8 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: worker } }
     Properties:
+      # A retry is a message to its own queue, which Lambda would stop as a loop after 16.
+      RecursiveLoop: Allow
       Environment:
         Variables:
           COUNTERSIGN_QUEUE: !Ref Work
@@ -602,6 +611,53 @@ Resources:
               Action: [secretsmanager:GetSecretValue]
               Resource:
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+  Contracts:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: contracts } }
+    Properties:
+      Events:
+        Describe: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/contracts/{name}" } }
+        Receipt: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/contracts/{name}/receipts/{hash}" } }
+        NamedQuery: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/contracts/{name}/subgraph/{query}" } }
+        CustomQuery: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/contracts/{name}/subgraph" } }
+        Read: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/contracts/{name}/{method}" } }
+        Prepare: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: "/contracts/{name}/{method}" } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+
+  Metastable:
+    Type: AWS::Serverless::Function
+    Metadata: { BuildMethod: rust-cargolambda, BuildProperties: { Binary: metastable } }
+    Properties:
+      Events:
+        Vault: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/metastable/vaults/{vault}" } }
+        Prices: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: GET, Path: "/metastable/vaults/{vault}/prices" } }
+        Quote: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /metastable/quote } }
+        Transaction: { Type: HttpApi, Properties: { ApiId: !Ref Api, Method: POST, Path: /metastable/transaction } }
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:BatchGetItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["apikey#*"]
+            - Effect: Allow
+              Action: [secretsmanager:GetSecretValue]
+              Resource:
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/rpc/*
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${AWS::StackName}/pyth/*
 
   AuthorizerPermission:
     Type: AWS::Lambda::Permission

@@ -163,7 +163,12 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'x402-status.json': [200, /settled/],
     'paywall.json': [402, /payment-required/],
     'paywall-path.json': [402, /report\/2026/],
-    'worker.json': [undefined, /"batchItemFailures":\[\]/],
+    'contracts.json': [200, /claimMembership/],
+'contracts-read.json': [200, /approves\\":true/],
+'contracts-prepare.json': [200, /gas/],
+'contracts-receipt.json': [404, /not mined/],
+'metastable-quote.json': [200, /49995000/],
+'worker.json': [undefined, /"batchItemFailures":\[\]/],
     'webhook-riseact.json': [200, /evt_/],
     'wallet-challenge.json': [200, /wants you to sign in/],
     'wallet-link.json': [200, /linked_at/],
@@ -173,7 +178,7 @@ describe("under AWS's Lambda emulator, against the demo", () => {
     'x402-supported.json': [200, /base-sepolia/],
   };
   // These need settings that the demo lacks. The tests of those send these events.
-  const elsewhere = /^(merkle|cognito|metabase|handoff|callback-own)/;
+  const elsewhere = /^(merkle|cognito|metabase|handoff|callback-own|subgraph|relay|sui)/;
   for (const { file, text } of eventFiles.filter(({ file }) => !elsewhere.test(file))) {
     test(`events/${file}`, async () => {
       const owner = functions.find(({ routes }) => routes.includes(JSON.parse(text).routeKey));

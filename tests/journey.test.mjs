@@ -78,6 +78,7 @@ before(async () => {
       ${mint('both', 'require = ["api-key", "login"]')}
       ${mint('sale', forSale)}
       ${mint('last-two', `${forSale}\nsupply = 2`)}
+      ${mint('unique', `${forSale}\nsupply = 1`)}
       ${mint('last-one', `${forSale}\nsupply = 1`)}
       ${mint('presale', `require = ["entitlement", "payment"]\n${price}`)}`,
     secrets: {
@@ -156,7 +157,7 @@ describe('entitlements', () => {
     await stack.cli('events', 'replay', id);
     assert.deepEqual(
       [(await stack.event(id)).rules['by-subject'], await left(who)],
-      ['granted or withdrawn before', 3],
+      ['granted', 3],
     );
   });
 
@@ -305,7 +306,10 @@ describe('paid vouchers', () => {
       import('@x402/evm'),
     ]);
     const payer = await chain.newPayer();
-    const paying = wrapFetchWithPayment(
+    await chain.client.setBalance({ address: payer.address, value: 10n ** 19n });
+// After the first payment, too little is left for a second.
+await chain.client.writeContract({ ...chain.usdc, account: payer, functionName: 'transfer', args: [PAYEE, 990_000n] });
+const paying = wrapFetchWithPayment(
       fetch,
       new x402Client().register('eip155:84532', new ExactEvmScheme(payer)),
     );
@@ -314,9 +318,9 @@ describe('paid vouchers', () => {
       headers: { 'idempotency-key': 'one' },
       body: JSON.stringify({ minter: payer.address }),
     };
-    const get = async () => (await untilKnown(() => paying(`${stack.url}/vouchers/sale`, order))).json();
+    const get = async () => (await untilKnown(() => paying(`${stack.url}/vouchers/unique`, order))).json();
     const [voucher, again] = [await get(), await get()];
-    assert.deepEqual([voucher.fields.minter, again, await payer.spent()], [payer.address, voucher, 10_000n]);
+    assert.deepEqual([voucher.fields.minter, again, await payer.spent()], [payer.address, voucher, 1_000_000n]);
     await ownEvent('payment.settled', (data) => data.payer === payer.address);
   });
 

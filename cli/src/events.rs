@@ -30,7 +30,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         config: ConfigFile,
     },
-    /// Forward events again, by their ids or by their status. No rule grants twice
+    /// Forward events again, by their ids or by their status. A rule that has granted does not run again
     Replay {
         #[arg(required_unless_present = "status", conflicts_with_all = ["status", "source"])]
         ids: Vec<String>,

@@ -3,6 +3,7 @@
 mod check;
 mod dev;
 mod events;
+mod init;
 mod key;
 mod logins;
 mod merkle;
@@ -28,6 +29,8 @@ use serde_json::{Map, Value};
 #[derive(Parser)]
 #[command(name = "countersign", version, about)]
 enum Command {
+    /// Write a starter configuration
+    Init(init::Args),
     /// Serve every route on 127.0.0.1, over embedded DynamoDB, Secrets Manager and SQS
     Dev(dev::Args),
     /// Check a configuration and, on a chain, its campaigns' signers
@@ -41,7 +44,7 @@ enum Command {
     /// List or end the logins of a user or an organization
     #[command(subcommand)]
     Logins(logins::Command),
-    /// Manage the secrets
+    /// Create, import and rotate the secrets that the configuration names
     #[command(subcommand)]
     Secret(secret::Command),
     /// List the routes, and the function that serves each
@@ -61,6 +64,7 @@ enum Command {
 #[tokio::main]
 async fn main() -> ExitCode {
     let outcome = match Command::parse() {
+        Command::Init(args) => init::run(args),
         Command::Dev(args) => dev::run(args).await,
         Command::Events(command) => events::run(command).await,
         Command::Key(command) => key::run(command).await,

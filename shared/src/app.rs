@@ -5,7 +5,9 @@ use std::{sync::Arc, time::Duration};
 use crate::{
     Config,
     auth::Auth,
+    contract::Contracts,
     journey::Journey,
+    metastable::Metastable,
     platform::{
         Deployment, Platform, clock::Time, error::Error, evm::Chain, http::Origins,
         required_variable, settings::Named,
@@ -24,6 +26,8 @@ pub struct App {
     pub(crate) rounds: Rounds,
     pub(crate) facilitator: Arc<Facilitator>,
     pub(crate) journey: Journey,
+    pub(crate) contracts: Contracts,
+    pub(crate) metastable: Metastable,
     pub(crate) platform: Arc<Platform>,
     pub(crate) chains: Named<Arc<Chain>>,
     pub(crate) origins: Arc<Origins>,
@@ -54,6 +58,8 @@ impl App {
         };
         let (rounds, chains) = (Rounds::new(Arc::clone(&platform), config.merkle), config.chains);
         Self {
+            contracts: Contracts::new(Arc::clone(&platform), config.contracts),
+            metastable: Metastable::new(Arc::clone(&platform), config.metastable),
             auth,
             inbox,
             vouchers,

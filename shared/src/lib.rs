@@ -12,8 +12,10 @@
 mod app;
 mod auth;
 mod config;
+mod contract;
 pub mod functions;
 mod journey;
+mod metastable;
 #[doc(hidden)]
 pub mod operator;
 mod platform;

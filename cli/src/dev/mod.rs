@@ -75,7 +75,8 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         Some(_) => demo::API_KEY.to_owned(),
         None => data.keep("api-key", || Ok(ApiKeys::generate()))?,
     };
-    let scopes = ["campaign:*".parse()?, "upstream:*".parse()?, "x402:*".parse()?];
+    let scopes =
+        ["campaign:*".parse()?, "contract:*".parse()?, "upstream:*".parse()?, "x402:*".parse()?];
     Operator::new(aws.deployment()).api_keys().store(&api_key, "countersign dev", &scopes).await?;
     let lambda_env = aws.lambda_env(&config_file);
     let exports =

@@ -13,7 +13,9 @@ use url::Url;
 
 use crate::{
     auth,
+    contract::{Contract, ContractSettings},
     journey::{Gate, Rule, RuleSettings, Surroundings},
+    metastable,
     platform::{
         evm::{Chain, ChainSettings},
         http::Origins,
@@ -38,6 +40,8 @@ pub struct Config {
     pub(crate) campaigns: Named<Campaign>,
     pub(crate) merkle: Named<Distributor>,
     pub(crate) x402: x402::Settings,
+    pub(crate) contracts: Named<Contract>,
+    pub(crate) metastable: Option<metastable::Settings>,
     pub(crate) chains: Named<Arc<Chain>>,
 }
 
@@ -59,6 +63,8 @@ struct File {
     merkle: Named<DistributorSettings>,
     x402: Option<x402::X402Settings>,
     paid: Named<x402::PaidSettings>,
+    contracts: Named<ContractSettings>,
+    metastable: Option<metastable::Settings>,
 }
 
 /// What is wrong with a configuration file, and where. It never repeats a line of the file, in
@@ -84,7 +90,7 @@ impl Config {
         let error = |line, fault| ConfigError { file: file.to_owned(), line, fault };
         let bytes = fs::read(file).map_err(|fault| error(None, fault.to_string()))?;
         let text = text::decode(&bytes).map_err(|fault| error(None, fault.to_string()))?;
-        Self::parse(&text).map_err(|(offset, fault)| {
+        Self::parse(&text, file.parent().unwrap_or(file)).map_err(|(offset, fault)| {
             error(offset.map(|offset| text::line_at(text.as_bytes(), offset)), fault)
         })
     }
@@ -99,8 +105,8 @@ impl Config {
         auth::TokenVerifier::new(self.auth, provider)
     }
 
-    /// A fault comes with the offset of its cause.
-    fn parse(text: &str) -> Result<Self, (Option<usize>, String)> {
+    /// A fault comes with the offset of its cause. Files that the text names are in `folder`.
+    fn parse(text: &str, folder: &Path) -> Result<Self, (Option<usize>, String)> {
         let start = |error: &toml::de::Error| error.span().map(|span| span.start);
         let document = DeTable::parse(text).map_err(|e| (start(&e), e.message().to_owned()))?;
         let deserializer = toml::de::Deserializer::from(document.clone());
@@ -109,12 +115,12 @@ impl Config {
             let path: Vec<_> = keys.map(ToString::to_string).collect();
             (start(error.inner()), describe(&path, error.inner().message()))
         })?;
-        Self::check(file).map_err(|Invalid { path, fault }| {
+        Self::check(file, folder).map_err(|Invalid { path, fault }| {
             (locate(document.get_ref(), &path), describe(&path, &fault))
         })
     }
 
-    fn check(file: File) -> Result<Self, Invalid> {
+    fn check(file: File, folder: &Path) -> Result<Self, Invalid> {
         let File { providers, sessions, upstreams, authorizer, metabase, .. } = file;
         let has_providers = !providers.is_empty();
         let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
@@ -133,13 +139,7 @@ impl Config {
         let webhooks = webhook::Settings::new(file.webhooks, file.own_events)?;
         let mut gates = Named::new();
         let campaigns = check_each("campaigns", campaigns, |name, mut it| {
-            let gate = Gate::new(
-                &it.require,
-                it.payment.take(),
-                &x402,
-                public_url.as_ref(),
-                has_providers,
-            )?;
+            let gate = Gate::new(&mut it, &chains, &x402, public_url.as_ref(), has_providers)?;
             gates.insert(name.clone(), gate);
             Campaign::new(name, it, &chains)
         })?;
@@ -150,6 +150,10 @@ impl Config {
             auth,
             campaigns,
             gates,
+            contracts: check_each("contracts", file.contracts, |_, it| {
+                Contract::new(it, &chains, folder)
+            })?,
+            metastable: file.metastable.map(metastable::Settings::checked).transpose()?,
             x402,
             merkle: check_each("merkle", merkle, |_, it| Distributor::new(&it, &chains))?,
             webhooks,

@@ -3,6 +3,10 @@ use proptest::prelude::*;
 use super::*;
 use crate::testing::seeded;
 
+fn parse(text: &str) -> Result<Config, (Option<usize>, String)> {
+    Config::parse(text, Path::new("."))
+}
+
 const GOOD: &str = r#"public_url = "https://app.example.org"
 [providers.main]
 kind = "oidc"
@@ -34,13 +38,13 @@ pay_to = ["0x3C44CdDdB6a900fa2b585dd299e03d12FA4293BC"]
 "#;
 
 fn fault(text: &str) -> String {
-    let (offset, fault) = Config::parse(text).err().expect("it was accepted");
+    let (offset, fault) = parse(text).err().expect("it was accepted");
     format!("{} {fault}", text::line_at(text.as_bytes(), offset.unwrap()))
 }
 
 #[test]
 fn each_mistake_is_named_with_its_line() {
-    assert!(Config::parse(GOOD).is_ok());
+    assert!(parse(GOOD).is_ok());
     for (right, wrong, expected) in [
         ("client_id", "client-id", "5 `providers.main.client-id`: unknown field"),
         (
@@ -94,15 +98,6 @@ fn a_pasted_secret_is_not_repeated() {
     }
 }
 
-#[test]
-fn the_starter_file_is_valid_as_it_is_and_with_its_examples_on() {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../config/countersign.toml");
-    let starter = fs::read_to_string(path).unwrap();
-    let (_, examples) = starter.split_once("\n\n").unwrap();
-    assert!(Config::parse(&starter).is_ok());
-    assert_eq!(Config::parse(&examples.replace("# ", "")).err(), None);
-}
-
 proptest! {
     #![proptest_config(seeded())]
 
@@ -110,7 +105,7 @@ proptest! {
     fn a_damaged_file_is_accepted_or_blamed_on_a_line(at in 0..GOOD.len(), junk in "\\PC{0,3}") {
         let mut text = GOOD.to_owned();
         text.replace_range(at..=at, &junk);
-        if let Err((offset, fault)) = Config::parse(&text) {
+        if let Err((offset, fault)) = parse(&text) {
             prop_assert!(offset.is_some(), "{}", fault);
         }
     }

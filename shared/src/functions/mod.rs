@@ -133,12 +133,13 @@ pub static X402_VERIFY: Function = Function::http(
     },
 );
 
-/// Settles x402 payments for other sellers.
+/// Settles x402 payments for other sellers, and relays wallets' calls. Both take the relayer's key.
 pub static X402_SETTLE: Function = Function::http(
     "x402-settle",
     routes! {
         "POST" "/x402/settle" => facilitator.settle_route,
         "GET" "/x402/status" => facilitator.status,
+        "POST" "/relay/{name}" => contracts.relay,
     },
 );
 
@@ -151,6 +152,30 @@ pub static PAYWALL: Function = Function::http(
     },
 )
 .open_to_any_page();
+
+/// Reads contracts and prepares their transactions. It holds no key.
+pub static CONTRACTS: Function = Function::http(
+    "contracts",
+    routes! {
+        "GET" "/contracts/{name}" => contracts.describe,
+        "GET" "/contracts/{name}/receipts/{hash}" => contracts.receipt,
+        "GET" "/contracts/{name}/subgraph/{query}" => contracts.named_query,
+        "POST" "/contracts/{name}/subgraph" => contracts.custom_query,
+        "GET" "/contracts/{name}/{method}" => contracts.read,
+        "POST" "/contracts/{name}/{method}" => contracts.prepare,
+    },
+);
+
+/// Quotes Metastable's mints and burns on Sui, and builds their transactions.
+pub static METASTABLE: Function = Function::http(
+    "metastable",
+    routes! {
+        "GET" "/metastable/vaults/{vault}" => metastable.vault,
+        "GET" "/metastable/vaults/{vault}/prices" => metastable.prices,
+        "POST" "/metastable/quote" => metastable.quote,
+        "POST" "/metastable/transaction" => metastable.transaction,
+    },
+);
 
 /// Runs on a schedule and from the stream, and finishes the transactions and payments that others left.
 pub static SWEEP: Function =
@@ -172,5 +197,7 @@ pub static ALL: &[&Function] = &[
     &X402_VERIFY,
     &X402_SETTLE,
     &PAYWALL,
+    &CONTRACTS,
+    &METASTABLE,
     &SWEEP,
 ];

@@ -1,4 +1,4 @@
-//! On its schedule: first the relayers' queues, then the payments that wait on them. From the
+//! On its schedule: first the relayers' queues, then the payments and relayed calls that wait on them. From the
 //! stream: the payments for vouchers.
 
 use futures_util::future::join_all;
@@ -18,6 +18,7 @@ pub(super) async fn run(app: &App, event: &RawValue, deadline: Time) -> Result<V
     let relayers: Vec<_> =
         app.chains.values().map(|chain| Relayer { platform: &app.platform, chain }).collect();
     let tended = join_all(relayers.iter().map(Relayer::tend)).await;
-    let swept = app.facilitator.sweep(deadline).await?;
-    tended.into_iter().collect::<Result<()>>().map(|()| swept)
+    let (swept, relayed) =
+        tokio::join!(app.facilitator.sweep(deadline), app.contracts.sweep(deadline));
+    tended.into_iter().chain([relayed]).collect::<Result<()>>().and(swept)
 }

@@ -19,12 +19,16 @@ use crate::{
         events::Event,
         json::{Object, scalar_at},
     },
-    webhook::Rules,
+    webhook::{GRANTED, Rules},
 };
 
 impl Rules for Journey {
     fn concern(&self, event: &Event) -> bool {
         self.rules.values().any(|rule| rule.concerns(event))
+    }
+
+    fn may_be_slow(&self, event: &Event) -> bool {
+        self.rules.values().any(|rule| rule.read_back.is_some() && rule.concerns(event))
     }
 
     async fn apply(
@@ -112,7 +116,7 @@ impl Journey {
             granted_at: Time::now(),
         };
         let written = table.commit([grant.create(list)]).await?;
-        Ok(if written.is_done() { "granted" } else { "granted or withdrawn before" })
+        Ok(if written.is_done() { GRANTED } else { "granted or withdrawn before" })
     }
 
     /// The `data` of the answer. The event's values travel as variables, never inside the query.

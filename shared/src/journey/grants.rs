@@ -12,7 +12,7 @@ use crate::{
         crypto,
         error::{Code, Error, Result},
         evm::value::parse_address,
-        table::{Index, Key, Record, Share, Table, Write},
+        table::{Index, Key, Share, Table, Write, record},
     },
     voucher::Cap,
 };
@@ -57,7 +57,7 @@ pub(super) struct Grant {
     pub(super) granted_at: Time,
 }
 
-impl Record for Grant {}
+record!(Grant, stored_grant);
 
 impl Grant {
     fn key(id: &str) -> Key {

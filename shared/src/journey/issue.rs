@@ -31,7 +31,8 @@ impl Journey {
         let campaign = self.vouchers.campaign(request.param("campaign"))?;
         let gate = self.gates.get(&campaign.name).ok_or_else(not_entitled)?;
         let api_key = gate.api_key.then(|| Presented::by(request)).transpose()?;
-        let person = if gate.login { Some(self.person(campaign, request).await?) } else { None };
+        let person =
+            if gate.login { Some(self.person(gate, campaign, request).await?) } else { None };
         let purpose = format!("campaign:{}", campaign.name);
         let tender = gate.payment.as_ref().map(|it| self.facilitator.tender(it, request, &purpose));
         let tender = tender.transpose()?;
@@ -45,34 +46,42 @@ impl Journey {
         match tender {
             None if issuance.is_repeat() => {}
             None => spend(claims.await?, &mut issuance).await?,
-            Some(Ok(checkout)) => return sell(&checkout, claims.await?, issuance).await,
-            // Nobody is asked to pay for what they could not have.
+            Some(Ok(checkout)) => return sell(&checkout, claims, issuance).await,
+            // A stock client begins its retry unpaid, and may itself have taken the last one.
+            Some(Err(challenge)) if request.idempotency_key()?.is_some() => return Ok(challenge),
+            // Nobody else is asked to pay for what they could not have.
             Some(Err(_)) if claims.await?.is_empty() => return Err(not_entitled()),
             Some(Err(challenge)) => return issuance.check_available().await.map(|()| challenge),
         }
         issuance.hand_over().await
     }
 
-    async fn person(&self, campaign: &Campaign, request: &Request) -> Result<Person> {
+    async fn person(&self, gate: &Gate, campaign: &Campaign, request: &Request) -> Result<Person> {
         let login = self.auth.authenticate(request).await?.login;
         let wallet = self.platform.table.get::<Wallet>(&Wallet::key(&login)).await?;
-        let here = |id| campaign.chain().is_none_or(|chain| chain.id == id);
+        let mut chains = gate.holdings.iter().map(|it| &*it.chain).chain(campaign.chain());
+        let here = |id| chains.all(|chain| chain.id == id);
         let wallet = wallet.filter(|it| it.only_on.is_none_or(here)).ok_or_else(|| {
             Code::NoWallet.with("first prove a wallet on the campaign's chain, at `/wallet`")
         })?;
         Ok(Person { login, wallet: wallet.address })
     }
 
-    /// The claims to try, oldest first; or a single `None` if the campaign needs none.
+    /// Checks what the wallet must hold, and gives the claims to try, oldest first; or a single `None`
+    /// if the campaign needs none. A repeat is not asked again.
     async fn claims_for(
         &self,
         gate: &Gate,
         campaign: &Campaign,
         person: Option<&Person>,
     ) -> Result<Vec<Option<Cap>>> {
-        let Some(Person { login, wallet }) = person.filter(|_| gate.entitlement) else {
+        let Some(Person { login, wallet }) = person else { return Ok(vec![None]) };
+        for holding in &gate.holdings {
+            holding.check(&self.platform, *wallet).await?;
+        }
+        if !gate.entitlement {
             return Ok(vec![None]);
-        };
+        }
         let grants = Grant::of(&self.platform.table, login, Some(*wallet)).await?;
         let open = grants.iter().filter(|it| it.campaign == *campaign.name && it.left() > 0);
         Ok(open.map(|grant| Some(grant.one_claim())).collect())
@@ -92,7 +101,7 @@ async fn spend(claims: Vec<Option<Cap>>, issuance: &mut Issuance<'_>) -> Result<
 
 async fn sell(
     checkout: &Checkout<'_>,
-    claims: Vec<Option<Cap>>,
+    claims: impl Future<Output = Result<Vec<Option<Cap>>>>,
     mut issuance: Issuance<'_>,
 ) -> Result<Reply> {
     let claimed = match checkout.open(&issuance.fingerprint()).await? {
@@ -102,7 +111,7 @@ async fn sell(
         Standing::Verified(_) if issuance.is_repeat() => return issuance.hand_over().await,
         Standing::Verified(verified) => 'claimed: {
             issuance.rehearse().await?;
-            for claim in claims {
+            for claim in claims.await? {
                 let caps = issuance.caps(claim)?;
                 match checkout.claim(&verified, caps.shares(), caps.writes()?).await? {
                     Ok(claimed) => break 'claimed claimed,

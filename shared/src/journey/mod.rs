@@ -5,6 +5,7 @@ mod conditions;
 mod gate;
 mod granting;
 mod grants;
+mod holding;
 mod issue;
 mod rule;
 mod siwe;

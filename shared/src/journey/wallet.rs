@@ -20,7 +20,7 @@ use crate::{
         },
         http::{Reply, Request},
         json::Reader,
-        table::{Key, Record, Write},
+        table::{Key, Write, record},
         text,
     },
 };
@@ -35,7 +35,7 @@ pub(super) struct Wallet {
     linked_at: Time,
 }
 
-impl Record for Wallet {}
+record!(Wallet, stored_wallet);
 
 /// A login has one at a time, so asking again stores nothing more.
 #[derive(Serialize, Deserialize)]
@@ -44,7 +44,7 @@ struct Challenge {
     spent: bool,
 }
 
-impl Record for Challenge {}
+record!(Challenge, stored_challenge);
 
 pub(super) fn person_id(login: &Login) -> String {
     let organization = login.organization.as_deref().unwrap_or_default();

@@ -11,7 +11,7 @@ use super::{
     error::{Code, Error, Result},
     http::Request,
     settings::Name,
-    table::{Items, Key, Record, Table, Write},
+    table::{Items, Key, Table, Write, record},
 };
 
 const PREFIX: &str = "cs_";
@@ -23,7 +23,7 @@ const ID_BYTES: usize = 6;
 pub struct Scope(String);
 
 impl Scope {
-    const KINDS: [&str; 3] = ["campaign", "upstream", "x402"];
+    const KINDS: [&str; 4] = ["campaign", "contract", "upstream", "x402"];
 
     fn covers(&self, kind: &str, name: &str) -> bool {
         self.0.split_once(':').is_some_and(|own| own == (kind, name) || own == (kind, "*"))
@@ -60,7 +60,7 @@ pub struct ApiKey {
     hash: String,
 }
 
-impl Record for ApiKey {}
+record!(ApiKey, stored_api_key);
 
 /// All keys share a partition, so that they can be listed without a scan.
 fn key_of(id: &str) -> Key {

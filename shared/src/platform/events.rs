@@ -10,7 +10,7 @@ use super::{
     clock::Time,
     crypto,
     error::Result,
-    table::{Index, Key, Record, Table, Write, blob},
+    table::{Index, Key, Table, Write, blob, record},
 };
 
 /// The largest body. With its head it still fits one transaction, which takes 4 MB.
@@ -64,7 +64,7 @@ pub(crate) struct Event {
     body: ByteBuf,
 }
 
-impl Record for Event {}
+record!(Event, stored_event);
 
 impl NewEvent<'_> {
     pub(crate) fn id(&self) -> String {

@@ -92,6 +92,14 @@ impl<'a> Reader<'a> {
         self.get(name).map(|_| self.read(name, read)).transpose()
     }
 
+    /// Refuses any other member, where a misspelt one would silently get its default.
+    pub(crate) fn only(&self, known: &[&str]) -> Result<()> {
+        let stray = self.object.keys().find(|name| !known.contains(&name.as_str()));
+        stray.map_or(Ok(()), |name| {
+            Err(self.fault(name, format!("is none of {}", text::choices(known))))
+        })
+    }
+
     pub(crate) fn text(&self, name: &str) -> Result<&'a str> {
         self.read(name, |value| value.as_str().ok_or("must be a string"))
     }

@@ -166,6 +166,18 @@ mod tests {
     }
 
     #[test]
+    fn a_value_of_format_1_opens() {
+        let sealed = Sealed("@@SEALED@@".to_owned());
+        let (key, (id, data)) = (
+            SealingKey::derive(KEY),
+            sealed.parts().unwrap_or_else(|| {
+                panic!("{}", SealingKey::derive(KEY).seal(&"token", "item").unwrap().0)
+            }),
+        );
+        assert_eq!((id, key.open::<String>(&data, "item").as_deref()), (&*key.id, Some("token")));
+    }
+
+    #[test]
     fn sealing_twice_gives_different_text() {
         let key = SealingKey::derive(KEY);
         assert_ne!(key.seal(&"token", "item").unwrap().0, key.seal(&"token", "item").unwrap().0);

@@ -35,6 +35,7 @@ pub(crate) enum Purpose {
     Rpc,
     Relayer,
     Paywall,
+    Pyth,
 }
 
 impl Purpose {
@@ -48,6 +49,7 @@ impl Purpose {
             Self::Relayer => "relayer",
             Self::Paywall => "paywall",
             Self::Rpc => "rpc",
+            Self::Pyth => "pyth",
         }
     }
 }

@@ -11,7 +11,7 @@ use super::{
     field::{Field, Fields, Origin},
     format::{Format, Holder},
     formats::{self, Definition, Eip712Settings},
-    requirements::Requirements,
+    requirements::{Requirements, RoleSettings, TokenSettings},
 };
 use crate::platform::{
     clock::Time,
@@ -38,6 +38,8 @@ pub(crate) struct CampaignSettings<Payment> {
     pub(crate) require: Requirements,
     /// Read here, and understood by whoever takes the payment.
     pub(crate) payment: Option<Payment>,
+    pub(crate) role: Option<RoleSettings>,
+    pub(crate) token: Option<TokenSettings>,
     #[serde(default)]
     caller_sets: Vec<String>,
     #[serde(default)]

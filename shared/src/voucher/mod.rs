@@ -23,7 +23,7 @@ pub(crate) use self::{
     campaign::{Campaign, CampaignSettings},
     caps::Cap,
     issue::{Caller, Issuance},
-    requirements::{Requirement, Requirements},
+    requirements::{Requirement, RoleSettings, TokenSettings},
 };
 pub use self::{offline::sign_offline, read::SignerCheck};
 use crate::platform::{

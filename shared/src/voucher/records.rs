@@ -13,7 +13,7 @@ use crate::platform::{
     clock::Time,
     error::Result,
     events, json,
-    table::{Index, Key, Record, Write},
+    table::{Index, Key, Write, record},
 };
 
 /// A voucher that was handed out. It is kept for good, and needs no campaign to be read.
@@ -39,13 +39,13 @@ pub(crate) struct Issued {
     pub(super) delivered_at: Option<Time>,
 }
 
-impl Record for Issued {}
+record!(Issued, stored_issued);
 
 /// Lists a voucher under a further recipient, as an item can be in only one list of an index.
 #[derive(Serialize, Deserialize)]
 struct AlsoFor {}
 
-impl Record for AlsoFor {}
+record!(AlsoFor, stored_also_for);
 
 impl Issued {
     pub(super) fn key(id: &str) -> Key {
@@ -99,7 +99,7 @@ pub(super) struct LastNonce {
     pub(super) nonce: U256,
 }
 
-impl Record for LastNonce {}
+record!(LastNonce, stored_last_nonce);
 
 impl LastNonce {
     pub(super) fn key(campaign: &Campaign, holder: impl std::fmt::Display) -> Key {

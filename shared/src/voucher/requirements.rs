@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::platform::evm::value::{Amount, Checked};
+
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Requirement {
@@ -9,6 +11,27 @@ pub(crate) enum Requirement {
     Login,
     Entitlement,
     Payment,
+    Role,
+    Token,
+}
+
+/// A role in an Intercoin community.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RoleSettings {
+    pub(crate) chain: String,
+    pub(crate) address: Checked,
+    pub(crate) id: u8,
+}
+
+/// A balance of an ERC-20 or ERC-721 token, or with `id` of an ERC-1155 one.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TokenSettings {
+    pub(crate) chain: String,
+    pub(crate) address: Checked,
+    pub(crate) id: Option<Amount>,
+    pub(crate) min: Option<Amount>,
 }
 
 #[derive(Deserialize)]

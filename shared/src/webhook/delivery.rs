@@ -5,12 +5,13 @@ use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
+use super::GRANTED;
 use crate::platform::{
     clock::Time,
     crypto,
     error::Result,
     events::Event,
-    table::{Index, Items, Key, Record, Table, Write},
+    table::{Index, Items, Key, Table, Write, record},
 };
 
 /// The list, in [`Index::Group`], of the events whose tries are used up.
@@ -29,7 +30,7 @@ pub(super) struct Delivery {
     revision: Option<String>,
 }
 
-impl Record for Delivery {}
+record!(Delivery, stored_delivery);
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(tag = "name", rename_all = "snake_case")]
@@ -52,7 +53,10 @@ impl Delivery {
     pub(super) fn of(event: &Event, read: &mut Items) -> Result<Self> {
         Ok(match read.take::<Self>(&Self::key(&event.id))?.unwrap_or_default() {
             stored if stored.round == event.round() => stored,
-            Self { revision, .. } => Self { round: event.round(), revision, ..Self::default() },
+            Self { revision, mut rules, .. } => {
+                rules.retain(|_, outcome| outcome == GRANTED);
+                Self { round: event.round(), revision, rules, ..Self::default() }
+            }
         })
     }
 
@@ -67,10 +71,16 @@ impl Delivery {
     }
 
     /// After a failed try. The pause grows by up to a tenth, so that a backlog does not return as one.
-    pub(super) fn next_try(&self, pauses: &[Duration], at_least: Duration) -> State {
+    pub(super) fn next_try(
+        &self,
+        pauses: &[Duration],
+        at_least: Duration,
+        expires_at: Time,
+    ) -> State {
         let Some(&pause) = pauses.get(self.tries.saturating_sub(1)) else { return State::Dead };
         let [jitter] = crypto::random();
         let pause = pause.max(at_least);
-        State::Waiting { until: Time::now() + pause + pause / 2550 * u32::from(jitter) }
+        let until = Time::now() + pause + pause / 2550 * u32::from(jitter);
+        if until < expires_at { State::Waiting { until } } else { State::Dead }
     }
 }

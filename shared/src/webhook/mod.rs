@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub use self::history::{EventSummary, Events, Status};
 pub(crate) use self::{
     settings::{OwnEvents, Settings, SourceSettings, Topics},
-    work::Rules,
+    work::{GRANTED, Rules},
 };
 use crate::platform::Platform;
 

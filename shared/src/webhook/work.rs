@@ -16,7 +16,7 @@ use super::{
 use crate::platform::{
     batch::{Batch, Notice},
     clock::Time,
-    error::Result,
+    error::{Code, Result},
     events::Event,
     telemetry,
 };
@@ -24,9 +24,15 @@ use crate::platform::{
 /// What a try is given beside its receiver's timeout.
 const MARGIN: Duration = Duration::from_secs(3);
 
+/// The outcome that stands through a replay: a rule that has changed since must not grant again.
+pub(crate) const GRANTED: &str = "granted";
+
 /// What else is done with events, beside forwarding them.
 pub(crate) trait Rules: Sync {
     fn concern(&self, event: &Event) -> bool;
+
+    /// Whether applying them calls another service.
+    fn may_be_slow(&self, event: &Event) -> bool;
 
     /// Applies the rules that are not in `outcomes` yet, and enters them. It must be safe to repeat.
     fn apply(
@@ -70,6 +76,9 @@ impl Inbox {
         let mut items = table.get_many(&[key.clone(), Delivery::key(id)]).await?;
         let Some(event) = items.take::<Event>(&key)? else { return Ok(None) };
         let mut delivery = Delivery::of(&event, &mut items)?;
+        // During a deployment, the receiving function can know a source before we do.
+        let unknown = || Code::Misconfigured.with(format!("the source of {id} is not configured"));
+        self.settings.handling(&event.source).ok_or_else(unknown)?;
         let Some(handling) = self.handling(&event, rules) else { return Ok(None) };
         match delivery.state {
             State::Done | State::Dead => return Ok(None),
@@ -80,7 +89,8 @@ impl Inbox {
 
         // This keeps a twin of the message from sending too. If we die, it takes over.
         let forward = forward_for(handling, &event).filter(|_| !delivery.forwarded);
-        let until = Time::now() + forward.map_or(Duration::ZERO, |it| it.timeout) + MARGIN;
+        let sent_by = Time::now() + forward.map_or(Duration::ZERO, |it| it.timeout);
+        let until = if rules.may_be_slow(&event) { deadline } else { sent_by } + MARGIN;
         (delivery.state, delivery.tries) = (State::Waiting { until }, delivery.tries + 1);
         if !delivery.store(table, &event).await? {
             return Ok(Some(until));
@@ -96,7 +106,7 @@ impl Inbox {
                 tracing::warn!(event = event.id, tries = delivery.tries, "a try failed");
                 error.log();
                 delivery.last_error = Some(error.to_string());
-                delivery.next_try(&handling.retries, retry_after)
+                delivery.next_try(&handling.retries, retry_after, event.expires_at)
             }
         };
         if !delivery.store(table, &event).await? {

@@ -22,7 +22,7 @@ use crate::platform::{
     crypto,
     error::{Code, Result},
     http::{Reply, Request},
-    table::{Key, Record, Refusals, Share, Write, Written},
+    table::{Key, Refusals, Share, Write, Written, record},
 };
 
 const POLL_EVERY: Duration = Duration::from_millis(200);
@@ -39,7 +39,7 @@ pub(super) struct Reservation {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Errand {}
 
-impl Record for Errand {}
+record!(Errand, stored_errand);
 
 impl Errand {
     pub(super) const KIND: &str = "errand";

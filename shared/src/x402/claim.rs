@@ -41,34 +41,32 @@ impl Facilitator {
             }
             failed => failed,
         };
-        let verified = match self.verify_to_settle(candidate, purpose, needed_at).await? {
-            Ok(verified) => verified,
+        let bound =
+            identifier.as_ref().map(|key| items.take::<Identifier>(key)).transpose()?.flatten();
+        let verdict = self.verify_to_settle(candidate, purpose, needed_at).await?;
+        // A buyer may try again under the same id, but not pay twice under it. The signature has been
+        // checked by now, also where the first payment has left too little for this one.
+        if let Some(Identifier { payment: other, .. }) =
+            bound.as_ref().filter(|it| it.payment != id)
+            && matches!(verdict, Ok(_) | Err(Reason::InsufficientBalance))
+            && let Some(charged) = table.get::<Settlement>(&Settlement::key(other)).await?
+            && !matches!(charged.state, State::Failed { .. })
+        {
+            return Ok(Opening::Superseded(charged));
+        }
+        let verified = match (verdict, earlier) {
+            (Ok(verified), Some(Settlement { sale, revision, .. })) => {
+                Settlement { sale, replaces: revision, ..verified }
+            }
+            (Ok(verified), None) => verified,
             // A twin of this request may have settled it since we looked.
-            Err(Reason::NonceUsed) => {
+            (Err(Reason::NonceUsed), _) => {
                 let stored = table.get::<Settlement>(&key).await?;
                 return Ok(stored.map_or(Opening::Refused(Reason::NonceUsed), Opening::Known));
             }
-            Err(reason) => return Ok(Opening::Refused(reason)),
+            (Err(reason), _) => return Ok(Opening::Refused(reason)),
         };
-        let verified = match earlier {
-            Some(Settlement { sale, revision, .. }) => {
-                Settlement { sale, replaces: revision, ..verified }
-            }
-            None => verified,
-        };
-
-        let Some(identifier) = identifier else { return Ok(Opening::Fresh(verified, Vec::new())) };
-        let other = items
-            .take::<Identifier>(&identifier)?
-            .map(|it| it.payment)
-            .filter(|other| *other != id);
-        if let Some(other) = &other {
-            // A buyer may try again under the same id, but not pay twice under it.
-            let charged = table.get::<Settlement>(&Settlement::key(other)).await?;
-            if let Some(charged) = charged.filter(|it| !matches!(it.state, State::Failed { .. })) {
-                return Ok(Opening::Superseded(charged));
-            }
-        }
-        Ok(Opening::Fresh(verified, vec![Identifier::bind(identifier, &id, other.as_deref())]))
+        let bind = identifier.map(|key| Identifier::bind(key, &id, bound));
+        Ok(Opening::Fresh(verified, bind.into_iter().collect()))
     }
 }

@@ -10,7 +10,7 @@ use crate::platform::{
     clock::Time,
     crypto,
     evm::relayer::Ticket,
-    table::{Index, Key, Record, Share, Write},
+    table::{Index, Key, Share, Write, record},
 };
 
 /// How long an outcome can be looked up. After that the token's own nonce guards against a replay.
@@ -48,7 +48,7 @@ pub(crate) struct Settlement {
     pub(super) replaces: Option<String>,
 }
 
-impl Record for Settlement {}
+record!(Settlement, stored_settlement);
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "name", rename_all = "snake_case")]
@@ -76,9 +76,10 @@ pub(crate) enum State {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Identifier {
     pub(super) payment: String,
+    revision: String,
 }
 
-impl Record for Identifier {}
+record!(Identifier, stored_identifier);
 
 impl Settlement {
     pub(crate) fn key(id: &str) -> Key {
@@ -160,15 +161,9 @@ impl Identifier {
         ))
     }
 
-    /// Refused if the id stands for another payment than this or `replacing`.
-    pub(super) fn bind(key: Key, payment: &str, replacing: Option<&str>) -> Write {
-        Write::put(key, &Self { payment: payment.to_owned() })
-            .expires(Time::now() + RETENTION)
-            .only_if(
-                "attribute_not_exists(pk) OR #payment IN (:payment, :replacing) OR #ttl <= :now",
-            )
-            .with("payment", payment)
-            .with("replacing", replacing.unwrap_or(payment))
-            .with("now", Time::now().secs())
+    /// Refused unless the id is still bound as it was `read`.
+    pub(super) fn bind(key: Key, payment: &str, read: Option<Self>) -> Write {
+        let bound = Self { payment: payment.to_owned(), revision: crypto::random_id() };
+        Write::replace(key, &bound, read.map(|it| it.revision)).expires(Time::now() + RETENTION)
     }
 }

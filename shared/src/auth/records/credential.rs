@@ -11,7 +11,7 @@ use crate::{
         crypto,
         error::{Code, Result},
         sealing::{Sealed, Sealer, SealingKey},
-        table::{Key, Record, Write},
+        table::{Key, Write, record},
     },
 };
 
@@ -48,7 +48,7 @@ pub(crate) struct Credential {
     pub(crate) leased_until: Time,
 }
 
-impl Record for Credential {}
+record!(Credential, stored_credential);
 
 /// The sole right, for a while, to spend one revision's refresh token.
 pub(crate) struct Lease {

@@ -9,7 +9,7 @@ use url::Url;
 use crate::platform::{
     clock::Time,
     crypto,
-    table::{Key, Record, Write},
+    table::{Key, Write, record},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -38,7 +38,7 @@ pub(crate) enum Goal {
     },
 }
 
-impl Record for Flow {}
+record!(Flow, stored_flow);
 
 impl Flow {
     pub(crate) const LIFE: Duration = Duration::from_secs(600);

@@ -10,7 +10,7 @@ use crate::platform::{
     crypto,
     error::Result,
     sealing::{Sealed, Sealer, SealingKey},
-    table::{Key, Record, Write},
+    table::{Key, Write, record},
 };
 
 const LIFE: Duration = Duration::from_secs(60);
@@ -21,7 +21,7 @@ pub(crate) struct Handoff {
     spent: bool,
 }
 
-impl Record for Handoff {}
+record!(Handoff, stored_handoff);
 
 impl Handoff {
     /// It takes both halves to find it: the code from the URL, and the page's own secret.

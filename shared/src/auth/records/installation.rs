@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::platform::{
     clock::Time,
-    table::{Key, Record},
+    table::{Key, record},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -14,7 +14,7 @@ pub(crate) struct Installation {
     pub(crate) installed_at: Time,
 }
 
-impl Record for Installation {}
+record!(Installation, stored_installation);
 
 impl Installation {
     pub(crate) fn key(credential_id: &str) -> Key {

@@ -7,7 +7,7 @@ use crate::platform::{
     clock::Time,
     crypto,
     json::Object,
-    table::{Index, Key, Record, Write},
+    table::{Index, Key, Write, record},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,7 @@ pub(crate) struct Login {
     pub(crate) seen_at: Time,
 }
 
-impl Record for Login {}
+record!(Login, stored_login);
 
 impl Login {
     pub(crate) fn key(id: &str) -> Key {

@@ -20,7 +20,7 @@ pub(crate) fn from_json(kind: &Type, json: &Value, place: &str) -> Result<Sol> {
     let fault = |fault: &str| Error::bad_field(place, fault);
     Ok(match kind {
         Type::Address => Sol::Address(value::address(json).map_err(fault)?),
-        Type::Bool => Sol::Bool(json.as_bool().ok_or_else(|| fault("must be true or false"))?),
+        Type::Bool => Sol::Bool(value::boolean(json).map_err(fault)?),
         Type::String => Sol::String(json.as_str().ok_or_else(|| fault("must be a string"))?.into()),
         Type::Bytes => Sol::Bytes(value::bytes(json).map_err(fault)?.into()),
         &Type::FixedBytes(size) => match value::bytes(json).map_err(fault)? {

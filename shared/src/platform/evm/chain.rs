@@ -7,7 +7,7 @@ use std::{
 
 use alloy_primitives::{U64, U256};
 use http::Method;
-use serde::{Deserialize, Deserializer, de::Error as _};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
@@ -18,8 +18,8 @@ use super::{
 use crate::platform::{
     Platform,
     error::{Code, Result},
-    secrets::Purpose,
-    settings::{Invalid, SafeUrl, SecretName, Several, ensure},
+    http::Endpoint,
+    settings::{Invalid, SecretName, Several, ensure},
 };
 
 const ANSWER_LIMIT: usize = 2 * 1024 * 1024;
@@ -35,23 +35,6 @@ pub(crate) struct ChainSettings {
     pub(crate) relayer: Option<Several<SecretName>>,
     max_fee_per_gas: Option<Amount>,
     low_balance: Option<Amount>,
-}
-
-#[derive(Clone)]
-enum Endpoint {
-    Open(SafeUrl),
-    /// For a URL that holds a key.
-    Secret(SecretName),
-}
-
-impl<'de> Deserialize<'de> for Endpoint {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match toml::Value::deserialize(deserializer)? {
-            toml::Value::String(url) => url.try_into().map(Self::Open),
-            other => SecretName::from_value(&other).map(Self::Secret),
-        }
-        .map_err(D::Error::custom)
-    }
 }
 
 pub(crate) struct Chain {
@@ -146,7 +129,7 @@ impl Node {
             .enumerate()
             .map(|(id, it)| it.to_json(id))
             .collect();
-        let mut answers = exchange(platform, self.url(platform).await?, &batch).await?;
+        let mut answers = exchange(platform, self.endpoint.url(platform).await?, &batch).await?;
         if let Some(answer) = answers.pop_if(|_| confirmation.is_some()) {
             let theirs = answer.value::<U64>()?;
             if theirs != U64::from(chain_id) {
@@ -157,17 +140,6 @@ impl Node {
             self.confirmed.store(true, Relaxed);
         }
         Ok(answers)
-    }
-
-    async fn url(&self, platform: &Platform) -> Result<Url> {
-        match &self.endpoint {
-            Endpoint::Open(url) => Ok(url.to_url()),
-            Endpoint::Secret(name) => {
-                let secret = platform.secrets.named(Purpose::Rpc, name);
-                let url = SafeUrl::try_from(secret.current().await?.expose().to_owned());
-                url.map(|url| url.to_url()).map_err(|fault| secret.unusable(fault))
-            }
-        }
     }
 }
 

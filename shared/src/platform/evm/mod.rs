@@ -3,6 +3,7 @@
 pub(crate) mod abi;
 mod chain;
 mod key;
+pub(crate) mod le7el;
 pub(crate) mod relayer;
 mod rpc;
 pub(crate) mod signature;

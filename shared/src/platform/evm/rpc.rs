@@ -134,6 +134,20 @@ impl Answer {
         self.error.as_ref().is_some_and(|failure| !failure.is_revert())
     }
 
+    /// What the contract reverted with. Some nodes put it one level down.
+    pub(crate) fn revert_data(&self) -> Bytes {
+        let data =
+            self.error.as_ref().map(|failure| failure.data.get("data").unwrap_or(&failure.data));
+        let text = data.and_then(Value::as_str).and_then(|text| text.split(' ').next_back());
+        text.and_then(|text| text.parse().ok()).unwrap_or_default()
+    }
+
+    pub(crate) fn lacks_funds(&self) -> bool {
+        let words = self.error.as_ref().map(|it| it.message.to_lowercase()).unwrap_or_default();
+        self.revert_data().is_empty()
+            && ["insufficient funds", "outoffunds"].iter().any(|it| words.contains(it))
+    }
+
     /// The result of a query that cannot revert.
     pub(crate) fn value<T: DeserializeOwned>(&self) -> Result<T> {
         match &self.error {

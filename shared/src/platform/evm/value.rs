@@ -57,6 +57,10 @@ pub fn smallest_units(decimal: &str, decimals: u8) -> Option<U256> {
     parse_uint(&format!("{whole}{significant:0<width$}")).ok().filter(|_| fits)
 }
 
+pub(crate) fn boolean(value: &Value) -> Read<bool> {
+    value.as_bool().ok_or("must be true or false")
+}
+
 pub(crate) fn bytes(value: &Value) -> Read<Bytes> {
     let digits = value.as_str().and_then(|text| text.strip_prefix("0x"));
     let digits = digits.filter(|digits| hex::check_raw(digits));

@@ -23,6 +23,9 @@ use crate::platform::{
 /// API Gateway gives up after 29 or 30 seconds.
 const GATEWAY_PATIENCE: Duration = Duration::from_secs(29);
 
+/// For the URL and the headers together. An HTTP API lets through less; a function URL does not.
+const HEAD_LIMIT: usize = 32 * 1024;
+
 /// Answers one gateway event with `handle`, which must finish by `deadline`.
 pub(crate) async fn answer<F>(
     event: &RawValue,
@@ -55,6 +58,12 @@ fn read(event: &mut LambdaRequest, deadline: Time) -> Result<Request> {
         LambdaRequest::ApiGatewayV2(event) => from_http_api(take(event)),
         _ => return Err(Code::BadRequest.with("this kind of gateway is not supported")),
     };
+    let headers = request.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
+    if headers.sum::<usize>() + request.path.len() + request.query.len() > HEAD_LIMIT {
+        return Err(
+            Code::TooLarge.with(format!("the URL and headers have more than {HEAD_LIMIT} bytes"))
+        );
+    }
     let body = body.unwrap_or_default();
     request.body = if is_base64 {
         let bytes = BASE64_STANDARD.decode(body);

@@ -1,12 +1,16 @@
 //! HTTP in both directions: requests from the gateway, and calls to other services.
 
 pub(crate) mod authorizer;
+mod endpoint;
 pub(crate) mod forward;
 pub(crate) mod gateway;
+mod graphql;
 pub(crate) mod origins;
 mod outbound;
 pub(crate) mod page;
 mod reply;
 mod request;
 
-pub(crate) use self::{origins::Origins, outbound::Outbound, reply::Reply, request::Request};
+pub(crate) use self::{
+    endpoint::Endpoint, origins::Origins, outbound::Outbound, reply::Reply, request::Request,
+};

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Key, Record, Table, Write};
+use super::{Key, Table, Write, record};
 use crate::platform::error::Result;
 
 pub(crate) const PART_SIZE: usize = 350 * 1024;
@@ -13,7 +13,7 @@ struct Part {
     body: ByteBuf,
 }
 
-impl Record for Part {}
+record!(Part, stored_part);
 
 /// The writes that store the bytes in further items of the partition of `key`.
 pub(crate) fn writes(key: &Key, bytes: &[u8]) -> Vec<Write> {

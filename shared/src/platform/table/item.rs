@@ -24,6 +24,19 @@ pub(crate) trait Record: Serialize + DeserializeOwned {
     const VERSION: u64 = 1;
 }
 
+/// Makes a type a [`Record`], with a test that its items in `tests/fixtures/stored.json` open.
+macro_rules! record {
+    ($type:ty, $test:ident) => {
+        impl $crate::platform::table::Record for $type {}
+
+        #[test]
+        fn $test() {
+            $crate::platform::table::fixtures::assert_open::<$type>(stringify!($test));
+        }
+    };
+}
+pub(crate) use record;
+
 /// The key of an item. IAM grants each function access by the `kind` that begins it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Key {

@@ -2,6 +2,8 @@
 
 pub(crate) mod blob;
 mod commit;
+#[cfg(test)]
+pub(crate) mod fixtures;
 mod item;
 mod list;
 mod read;
@@ -15,7 +17,7 @@ use aws_sdk_dynamodb::Client;
 
 pub(crate) use self::{
     commit::{Refusals, Written},
-    item::{Items, Key, Record},
+    item::{Items, Key, Record, record},
     list::{Index, Page},
     share::Share,
     write::Write,

@@ -3,7 +3,7 @@
 use alloy_primitives::U256;
 use serde::{Deserialize, Serialize};
 
-use super::{Items, Key, Record, Write};
+use super::{Items, Key, Write, record};
 
 /// Some of what a counter counts. A counter is the number `taken` of an item.
 #[derive(Clone, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub(crate) struct Share {
 #[derive(Serialize, Deserialize)]
 struct Counter {}
 
-impl Record for Counter {}
+record!(Counter, stored_counter);
 
 impl Share {
     /// Refused if the total would pass the limit, or the item is marked `closed`. `None` if this

@@ -1,13 +1,16 @@
 //! LE7EL's off-chain ticket. It has an EIP-712 domain, but no type hash: it is not EIP-712.
 
-use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, keccak256};
+use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256};
 use alloy_sol_types::{Eip712Domain, SolValue, sol};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::{hash191, require, require_some, require_someone};
 use crate::{
-    platform::{error::Result, evm::Transaction},
+    platform::{
+        error::Result,
+        evm::{Transaction, le7el::Reward},
+    },
     voucher::{
         field::{Field, Origin},
         format::{Format, Holder, Lookup, Probe, Progress, Redemption, Rule, Voucher},
@@ -107,12 +110,11 @@ impl Voucher for Ticket {
         // Three words, with v first.
         let (r_and_s, v) = signature.split_at(signature.len().saturating_sub(1));
         let ticket = Bytes::from([B256::left_padding_from(v).as_slice(), r_and_s].concat());
-        let integrity =
-            keccak256((reward_token, reward_token_id, claim_interface).abi_encode_packed());
-        let inner = (user, amount, claimed_amount, nonce, ticket.clone()).abi_encode_params();
-        let claim = Bytes::from((integrity, Bytes::from(inner)).abi_encode_params());
-        let voucher =
-            json!({ "ticketSignature": ticket, "integrityHash": integrity, "claim": claim });
+        let reward =
+            Reward { interface: claim_interface, token: reward_token, token_id: reward_token_id };
+        let claim =
+            reward.claim((user, amount, claimed_amount, nonce, ticket.clone()).abi_encode_params());
+        let voucher = json!({ "ticketSignature": ticket, "integrityHash": reward.integrity_hash(), "claim": claim });
         let call = claimCall::from((
             user,
             self.contract,

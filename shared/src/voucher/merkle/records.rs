@@ -13,7 +13,7 @@ use crate::platform::{
     clock::Time,
     crypto,
     error::{Error, Result},
-    table::{Key, Record, Write},
+    table::{Key, Write, record},
 };
 
 const TILE_HEIGHT: usize = 7;
@@ -37,7 +37,7 @@ pub(super) struct Round {
     pub(super) published_at: Time,
 }
 
-impl Record for Round {}
+record!(Round, stored_round);
 
 /// How many parts of a tree are stored, so that an interrupted upload can go on.
 #[derive(Serialize, Deserialize)]
@@ -45,7 +45,7 @@ pub(super) struct Upload {
     pub(super) parts: usize,
 }
 
-impl Record for Upload {}
+record!(Upload, stored_upload);
 
 /// A bucket or a tile. Its key holds the root, so writing it again changes nothing.
 #[derive(Serialize, Deserialize)]
@@ -53,7 +53,7 @@ pub(super) struct Part {
     data: ByteBuf,
 }
 
-impl Record for Part {}
+record!(Part, stored_merkle_part);
 
 pub(super) struct Row {
     pub(super) entry: Entry,

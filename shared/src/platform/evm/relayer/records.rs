@@ -10,7 +10,7 @@ use crate::platform::{
     clock::Time,
     error::Result,
     evm::{SigningKey, Transaction},
-    table::{Key, Record, Write},
+    table::{Key, Write, record},
 };
 
 const SLOT_LIFE: Duration = Duration::from_secs(30 * 86_400);
@@ -20,7 +20,7 @@ pub(super) struct NextNonce {
     pub(super) next: u64,
 }
 
-impl Record for NextNonce {}
+record!(NextNonce, stored_next_nonce);
 
 impl NextNonce {
     pub(super) fn key(chain_id: u64, from: Address) -> Key {
@@ -57,7 +57,7 @@ pub(super) struct Slot {
     pub(super) signed_at: Time,
 }
 
-impl Record for Slot {}
+record!(Slot, stored_slot);
 
 impl Slot {
     pub(super) fn key_of(chain_id: u64, from: Address, nonce: u64) -> Key {
