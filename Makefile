@@ -1,21 +1,28 @@
 # Each target installs what it needs. Rust, Node and Python must be there already.
 
-.PHONY: dev test lint build chromium
+.PHONY: dev test bench lint build chromium
 
 dev: build node_modules/.installed
 	target/debug/countersign dev --data .countersign
 
-test: build chromium node_modules/.installed .venv/.installed
+test: build chromium node_modules/.installed .venv/schemathesis/.installed
 	cargo test --locked --workspace --lib --bin countersign
 	cargo test --locked --workspace --doc
 	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
+
+MEASURED := countersign authorize callback refresh webhook voucher-sign x402-verify
+
+bench: node_modules/.installed
+	cargo build --locked --release --workspace $(addprefix --bin ,$(MEASURED))
+	COUNTERSIGN_PROFILE=release node bench/functions.mjs
+	COUNTERSIGN_PROFILE=release node bench/merkle.mjs
 
 lint: node_modules/.installed .venv/.installed
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	.venv/bin/cfn-lint template.yaml
 	npx eslint .
-	npx prettier --log-level warn --check '**/*.{js,mjs}'
+	npx prettier --log-level warn --check '**/*.{js,mjs,css,html}'
 	npx solhint --disc --noPoster --max-warnings 0 'tests/contracts/*.sol'
 
 build:
@@ -34,4 +41,10 @@ node_modules/.installed: package-lock.json
 .venv/.installed: tests/requirements.txt
 	python3 -m venv .venv
 	.venv/bin/pip install --quiet --requirement $<
+	touch $@
+
+# Apart from SAM, which pins versions of its own.
+.venv/schemathesis/.installed: .venv/.installed
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet schemathesis==4.32.5
 	touch $@

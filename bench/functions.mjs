@@ -60,15 +60,41 @@ async function soak(name) {
 const rows = [];
 for (const name of NAMES) rows.push(await compare(name));
 printTable(
-  ['Ours / Node', 'Start to first answer, ms', 'Warm CPU per call, ms', 'Peak MiB', 'Requests, cold', 'Requests, warm', 'Zipped MB'],
-  rows.map((it) => [it.name, ratio(it.cold), ratio(it.cpu), it.memory.map(figure).join(' / '), it.coldTrips.join(' / '), it.trips.join(' / '), figure(gzipSync(readFileSync(binary(it.name))).length / 1e6)]),
+  [
+    'Ours / Node',
+    'Start to first answer, ms',
+    'Warm CPU per call, ms',
+    'Peak MiB',
+    'Requests, cold',
+    'Requests, warm',
+    'Zipped MB',
+  ],
+  rows.map((it) => [
+    it.name,
+    ratio(it.cold),
+    ratio(it.cpu),
+    it.memory.map(figure).join(' / '),
+    it.coldTrips.join(' / '),
+    it.trips.join(' / '),
+    figure(gzipSync(readFileSync(binary(it.name))).length / 1e6),
+  ]),
 );
-if (CHART) writeFileSync(CHART, barChart('Start to first answer, ms: Countersign (green) and Node (grey)', rows.map((it) => [it.name, ...it.cold])));
+if (CHART)
+  writeFileSync(
+    CHART,
+    barChart(
+      'Start to first answer, ms: Countersign (green) and Node (grey)',
+      rows.map((it) => [it.name, ...it.cold]),
+    ),
+  );
 
 services.rpcDelay = 50;
 const verifiers = sides.map((side) => side.launch('x402-verify'));
 const verified = await inTurn(21, (side, at) => measure(side, 'x402-verify', verifiers[at]));
-printTable(['With 50 ms on each RPC request', 'Ours / official, ms'], [['verify', ratio(verified.map(middle('ms')))]]);
+printTable(
+  ['With 50 ms on each RPC request', 'Ours / official, ms'],
+  [['verify', ratio(verified.map(middle('ms')))]],
+);
 services.rpcDelay = 0;
 
 const soaked = [];

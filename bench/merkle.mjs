@@ -15,7 +15,11 @@ function listOf(count) {
 async function measure(program, ...args) {
   const child = spawn(program, args, { stdio: ['ignore', 'ignore', 'inherit'] });
   let peak = 0;
-  const watch = setInterval(() => (peak = readFileSync(`/proc/${child.pid}/status`, 'utf8').match(/VmHWM:\s+(\d+)/)?.[1] / 1024 || peak), 10);
+  const watch = setInterval(
+    () =>
+      (peak = readFileSync(`/proc/${child.pid}/status`, 'utf8').match(/VmHWM:\s+(\d+)/)?.[1] / 1024 || peak),
+    10,
+  );
   const ms = await timed(async () => assert.equal((await once(child, 'exit'))[0], 0));
   clearInterval(watch);
   return [figure(ms / 1000), figure(peak)];
@@ -27,7 +31,10 @@ printTable(
   ['Merkle tree', 'Seconds', 'Peak MiB'],
   [
     ['Ours, 100,000 entries', ...(await ours(small))],
-    ['OpenZeppelin, 100,000', ...(await measure(process.execPath, fileURLToPath(new URL('peer/merkle.mjs', import.meta.url)), small))],
+    [
+      'OpenZeppelin, 100,000',
+      ...(await measure(process.execPath, fileURLToPath(new URL('peer/merkle.mjs', import.meta.url)), small)),
+    ],
     ['Ours, 1,000,000', ...(await ours(large))],
   ],
 );

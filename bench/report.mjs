@@ -1,10 +1,13 @@
 // Figures as Markdown and SVG, for docs/performance.md.
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
-export const figure = (number) => (number >= 100 ? number.toFixed(0) : number.toPrecision(number >= 10 ? 3 : 2));
+export const figure = (number) =>
+  number >= 100 ? number.toFixed(0) : number.toPrecision(number >= 10 ? 3 : 2);
 export const ratio = ([ours, peer]) => `${figure(ours)} / ${figure(peer)} (${figure(peer / ours)}×)`;
 
 export function printTable(head, rows) {
-  console.log(`\n${[head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
+  console.log(
+    `\n${[head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`,
+  );
 }
 
 export async function timed(action) {
@@ -24,5 +27,11 @@ export function barChart(title, rows) {
     }),
   ]);
   const head = `<svg xmlns="http://www.w3.org/2000/svg" width="600" height="${rows.length * 42 + 46}" font-family="sans-serif" font-size="13">`;
-  return [head, '<rect width="100%" height="100%" fill="#fff"/>', `<text x="10" y="22" font-weight="bold">${title}</text>`, ...bars, '</svg>\n'].join('\n');
+  return [
+    head,
+    '<rect width="100%" height="100%" fill="#fff"/>',
+    `<text x="10" y="22" font-weight="bold">${title}</text>`,
+    ...bars,
+    '</svg>\n',
+  ].join('\n');
 }

@@ -16,7 +16,11 @@ function eventOf(method, target, { headers = {}, body = '' } = {}) {
   const texts = Object.entries(headers).map(([name, value]) => [name, String(value)]);
   return toEvent({ method, target, headers: Object.fromEntries(texts), body: Buffer.from(body) }, '$default');
 }
-const cookiesOf = ({ cookies }) => cookies.map((line) => line.split(';')[0]).filter((pair) => !pair.endsWith('=')).join('; ');
+const cookiesOf = ({ cookies }) =>
+  cookies
+    .map((line) => line.split(';')[0])
+    .filter((pair) => !pair.endsWith('='))
+    .join('; ');
 
 class Side {
   constructor(services, paid, commandOf) {
@@ -30,10 +34,17 @@ class Side {
     return {
       stop: () => pool.kill(),
       peakMib: () => readFileSync(proc('status'), 'utf8').match(/VmHWM:\s+(\d+)/)[1] / 1024,
-      cpuMs: () => readdirSync(proc('task')).reduce((sum, task) => sum + parseInt(readFileSync(proc(`task/${task}/schedstat`), 'utf8')) / 1e6, 0),
+      cpuMs: () =>
+        readdirSync(proc('task')).reduce(
+          (sum, task) => sum + parseInt(readFileSync(proc(`task/${task}/schedstat`), 'utf8')) / 1e6,
+          0,
+        ),
       async call(event) {
         const answer = await pool.invoke(event);
-        assert.ok(answer.statusCode < 400 && !/"isValid":false/.test(answer.body), `${name}: ${JSON.stringify(answer)}\n${pool.log.slice(-800)}`);
+        assert.ok(
+          answer.statusCode < 400 && !/"isValid":false/.test(answer.body),
+          `${name}: ${JSON.stringify(answer)}\n${pool.log.slice(-800)}`,
+        );
         return answer;
       },
     };
@@ -41,24 +52,39 @@ class Side {
 
   /** Makes whatever state the call needs, on instances that are not measured. */
   async eventFor(name) {
-    const viaHelper = async (name, event) => (this.helpers[name] ??= this.launch(name)).call(event ?? (await this.eventFor(name)));
+    const viaHelper = async (name, event) =>
+      (this.helpers[name] ??= this.launch(name)).call(event ?? (await this.eventFor(name)));
     const makers = {
       authorize: () => eventOf('GET', '/oauth/authorize'),
       callback: async () => {
         const begun = await viaHelper('authorize');
         const { searchParams: query } = new URL(begun.headers.location);
-        return eventOf('GET', `/oauth/callback?state=${query.get('state')}&code=${query.get('nonce')}`, { headers: { cookie: cookiesOf(begun) } });
+        return eventOf('GET', `/oauth/callback?state=${query.get('state')}&code=${query.get('nonce')}`, {
+          headers: { cookie: cookiesOf(begun) },
+        });
       },
       refresh: async () => {
         if (!this.signedIn) {
           const cookie = cookiesOf(await viaHelper('callback'));
-          const session = await viaHelper('refresh', eventOf('GET', '/oauth/session', { headers: { cookie } }));
+          const session = await viaHelper(
+            'refresh',
+            eventOf('GET', '/oauth/session', { headers: { cookie } }),
+          );
           this.signedIn = { cookie, 'x-csrf-token': JSON.parse(session.body).csrf_token };
         }
         return eventOf('POST', '/oauth/refresh', { headers: this.signedIn });
       },
-      webhook: () => eventOf('POST', '/webhooks/shop', delivery(this.services.secrets.webhook, { type: 'paid', note: 'x'.repeat(1000) })),
-      'voucher-sign': () => eventOf('POST', '/vouchers/members', { headers: { authorization: `Bearer ${this.services.dev.api_key}` }, body: JSON.stringify({ to: [PAYEE] }) }),
+      webhook: () =>
+        eventOf(
+          'POST',
+          '/webhooks/shop',
+          delivery(this.services.secrets.webhook, { type: 'paid', note: 'x'.repeat(1000) }),
+        ),
+      'voucher-sign': () =>
+        eventOf('POST', '/vouchers/members', {
+          headers: { authorization: `Bearer ${this.services.dev.api_key}` },
+          body: JSON.stringify({ to: [PAYEE] }),
+        }),
       'x402-verify': () => eventOf('POST', '/x402/verify', { body: this.paid }),
     };
     return makers[name]();
@@ -68,11 +94,27 @@ class Side {
 export async function makeSides(services) {
   const outdir = scratch();
   const entryPoints = NAMES.map((name) => join(root, 'bench/peer', `${name}.mjs`));
-  await build({ entryPoints, outdir, bundle: true, minify: true, platform: 'node', mainFields: ['module', 'main'], logLevel: 'error' });
+  await build({
+    entryPoints,
+    outdir,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    mainFields: ['module', 'main'],
+    logLevel: 'error',
+  });
   const keyHash = createHash('sha256').update(`Bearer ${services.dev.api_key}`).digest('base64url');
-  await awsClients(services.dev.lambda_env).dynamodb.putItem({ TableName: services.env.COUNTERSIGN_TABLE, Item: { pk: { S: `peer-apikey#${keyHash}` }, sk: { S: '-' } } });
+  await awsClients(services.dev.lambda_env).dynamodb.putItem({
+    TableName: services.env.COUNTERSIGN_TABLE,
+    Item: { pk: { S: `peer-apikey#${keyHash}` }, sk: { S: '-' } },
+  });
 
-  const paymentPayload = await payment(2, await services.chain.newPayer(), undefined, { signed: { validBefore: String(now() + 86_400) } });
+  const paymentPayload = await payment(2, await services.chain.newPayer(), undefined, {
+    signed: { validBefore: String(now() + 86_400) },
+  });
   const paid = JSON.stringify({ x402Version: 2, paymentPayload, paymentRequirements: requirements(2) });
-  return [new Side(services, paid, (name) => [binary(name)]), new Side(services, paid, (name) => [process.execPath, join(outdir, `${name}.js`)])];
+  return [
+    new Side(services, paid, (name) => [binary(name)]),
+    new Side(services, paid, (name) => [process.execPath, join(outdir, `${name}.js`)]),
+  ];
 }

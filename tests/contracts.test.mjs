@@ -4,7 +4,22 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, afterEach, before, describe, test } from 'node:test';
 import { buildSchema, graphql } from 'graphql';
-import { concat, encodeAbiParameters, encodeEventTopics, encodeFunctionData, getAddress, getContractAddress, keccak256, encodePacked, parseAbi, parseAbiParameters, toFunctionSignature, toHex, zeroAddress, zeroHash } from 'viem';
+import {
+  concat,
+  encodeAbiParameters,
+  encodeEventTopics,
+  encodeFunctionData,
+  getAddress,
+  getContractAddress,
+  keccak256,
+  encodePacked,
+  parseAbi,
+  parseAbiParameters,
+  toFunctionSignature,
+  toHex,
+  zeroAddress,
+  zeroHash,
+} from 'viem';
 import { accounts, artifact, newAccount, startChain } from './support/chain.mjs';
 import { assertProblem, ok } from './support/client.mjs';
 import { root, scratchFile, serve } from './support/process.mjs';
@@ -19,7 +34,9 @@ const kindsFile = (name) => readFileSync(join(root, 'shared/src/contract/kinds',
 /** Each kind's signatures as viem reads them, without the methods that no contract has. */
 const kinds = Object.fromEntries(
   [...kindsFile('mod.rs').matchAll(/^ {4}"([\w-]+)" = ([^,;]+)/gm)].map(([, kind, files]) => {
-    const lines = files.match(/[\w-]+/g).flatMap((file) => kindsFile(`${file}.abi`).split('// local')[0].split('\n'));
+    const lines = files
+      .match(/[\w-]+/g)
+      .flatMap((file) => kindsFile(`${file}.abi`).split('// local')[0].split('\n'));
     return [kind, parseAbi(lines.filter((line) => /^\w/.test(line)))];
   }),
 );
@@ -34,8 +51,17 @@ async function startSubgraph() {
     enum Order { id }
     type Query { daos(where: Where): [Dao!]! membershipNFTs(where: Where, first: Int = 100, orderBy: Order): [Membership!]! }`);
   const dao = { id: community.toLowerCase(), name: 'Club', txHash: '0xab' };
-  const members = Array.from({ length: 150 }, (_, at) => ({ id: `0x${1000 + at}`, claimer: alice.address.toLowerCase(), contractAddress: dao }));
-  const fits = (where = {}) => (row) => Object.entries(where).every(([key, value]) => (key === 'id_gt' ? row.id > value : (row[key].id ?? row[key]) === value));
+  const members = Array.from({ length: 150 }, (_, at) => ({
+    id: `0x${1000 + at}`,
+    claimer: alice.address.toLowerCase(),
+    contractAddress: dao,
+  }));
+  const fits =
+    (where = {}) =>
+    (row) =>
+      Object.entries(where).every(([key, value]) =>
+        key === 'id_gt' ? row.id > value : (row[key].id ?? row[key]) === value,
+      );
   const rootValue = {
     daos: ({ where }) => [dao].filter(fits(where)),
     membershipNFTs: ({ where, first }) => members.filter(fits(where)).slice(0, first),
@@ -55,7 +81,8 @@ before(async () => {
   beacon = await chain.deploy(UpgradeableBeacon, (await chain.deploy(rep3('proxy/pocpProxy'))).address);
   community = getContractAddress({ from: manager.address, nonce: 1n });
   subgraph = await startSubgraph();
-  const contract = (name, address, more) => `[contracts.${name}]\nchain = "local"\naddress = "${address}"\n${more}\n`;
+  const contract = (name, address, more) =>
+    `[contracts.${name}]\nchain = "local"\naddress = "${address}"\n${more}\n`;
   const abiFile = scratchFile('Club.json', Buffer.from(`\ufeff${JSON.stringify(Club)}`, 'utf16le'));
   stack = await Stack.start({
     config: `${chain.config}
@@ -63,7 +90,9 @@ before(async () => {
       ${contract('club', community, 'kind = "rep3"\nsubgraph = { secret = "subgraph" }\nqueries.named = "query($hash: String) { daos(where: { txHash: $hash }) { name } }"')}
       ${contract('own', club.address, `abi = "${abiFile}"`)}
       ${contract('guarded', club.address, 'abi = ["function sign(string note)"]\nrequire_api_key = true\ngas_ceiling = 30000')}
-      ${Object.keys(kinds).map((kind) => contract(kind, NOWHERE, `kind = "${kind}"`)).join('')}
+      ${Object.keys(kinds)
+        .map((kind) => contract(kind, NOWHERE, `kind = "${kind}"`))
+        .join('')}
       [campaigns.members]
       format = "rep3-membership"
       chain = "local"
@@ -78,21 +107,36 @@ afterEach(() => (chain.fault = undefined));
 after(() => Promise.all([subgraph.close(), chain.stop(), stack.stop()]));
 
 const asText = (value) => (typeof value === 'string' ? value : JSON.stringify(value));
-const get = (path, args = {}) => stack.call(`/contracts/${path}?${new URLSearchParams(Object.entries(args).map(([name, value]) => [name, asText(value)]))}`);
+const get = (path, args = {}) =>
+  stack.call(
+    `/contracts/${path}?${new URLSearchParams(Object.entries(args).map(([name, value]) => [name, asText(value)]))}`,
+  );
 const read = async (...args) => ok(await get(...args)).result;
-const prepare = (path, { address }, args, more) => stack.call(`/contracts/${path}`, { json: { from: address, args, ...more } });
+const prepare = (path, { address }, args, more) =>
+  stack.call(`/contracts/${path}`, { json: { from: address, args, ...more } });
 
 /** Sends what the route prepared, and gives the events by the receipt route. */
 async function transact(path, sender, args) {
   const { to, data, value, gas } = ok(await prepare(path, sender, args));
-  const { transactionHash } = await chain.send(sender, { to, data, value: toHex(BigInt(value)), gas: toHex(BigInt(gas)) });
+  const { transactionHash } = await chain.send(sender, {
+    to,
+    data,
+    value: toHex(BigInt(value)),
+    gas: toHex(BigInt(gas)),
+  });
   const { status, events } = ok(await get(`${path.split('/')[0]}/receipts/${transactionHash}`));
   assert.equal(status, 'success');
   return Object.fromEntries(events.map(({ name, args }) => [name, args]));
 }
 
 test('rep3: deploy, claim, upgrade and read back, through our routes alone', async () => {
-  const founding = { name: 'Club', symbol: 'CLUB', approvers: [operator.address], beacon: beacon.address, forwarder: zeroAddress };
+  const founding = {
+    name: 'Club',
+    symbol: 'CLUB',
+    approvers: [operator.address],
+    beacon: beacon.address,
+    forwarder: zeroAddress,
+  };
   const { ProxyDeployed } = await transact('manager/deployREP3TokenProxy', operator, founding);
   assert.deepEqual(ProxyDeployed, { community, name: keccak256(toHex('Club')) });
 
@@ -101,16 +145,37 @@ test('rep3: deploy, claim, upgrade and read back, through our routes alone', asy
   const { Claim, Transfer } = await transact('club/claimMembership', alice, { voucher, index: 0 });
   assert.deepEqual([Claim, Transfer.to], [{ level: 1, category: 2, tokenId: '0' }, alice.address]);
 
-  const { Upgrade } = await transact('club/upgradeMembership', operator, { tokenId: 0, level: 3, category: 4, tokenUri: 'second' });
+  const { Upgrade } = await transact('club/upgradeMembership', operator, {
+    tokenId: 0,
+    level: 3,
+    category: 4,
+    tokenUri: 'second',
+  });
   assert.deepEqual(Upgrade, { level: 3, category: 4, tokenId: '0' });
-  const state = [read('club/ownerOf', { tokenId: 0 }), read('club/dataSlot', { tokenId: 0, slot: 1 }), read('club/tokenURI', { tokenId: 0 }), read('club/getVoucherNonce', { memberTokenId: 0, from: operator.address })];
-  assert.deepEqual(await Promise.all(state), [{ owner: alice.address }, { value: 3 }, { uri: 'http://arweave.net/second' }, { nonce: 1 }]);
+  const state = [
+    read('club/ownerOf', { tokenId: 0 }),
+    read('club/dataSlot', { tokenId: 0, slot: 1 }),
+    read('club/tokenURI', { tokenId: 0 }),
+    read('club/getVoucherNonce', { memberTokenId: 0, from: operator.address }),
+  ];
+  assert.deepEqual(await Promise.all(state), [
+    { owner: alice.address },
+    { value: 3 },
+    { uri: 'http://arweave.net/second' },
+    { nonce: 1 },
+  ]);
 });
 
 test("rep3's signatures are those of its published ABIs", () => {
-  for (const [kind, path] of [['rep3', 'proxy/pocpProxy'], ['rep3-manager', 'manager/Manager']]) {
-    const shape = (item) => `${toFunctionSignature(item)} ${item.inputs.map((it) => Boolean(it.indexed))} ${item.outputs?.map((it) => it.type)}`;
-    const published = rep3(path).abi.filter((item) => item.name).map(shape);
+  for (const [kind, path] of [
+    ['rep3', 'proxy/pocpProxy'],
+    ['rep3-manager', 'manager/Manager'],
+  ]) {
+    const shape = (item) =>
+      `${toFunctionSignature(item)} ${item.inputs.map((it) => Boolean(it.indexed))} ${item.outputs?.map((it) => it.type)}`;
+    const published = rep3(path)
+      .abi.filter((item) => item.name)
+      .map(shape);
     for (const item of kinds[kind]) assert.ok(published.includes(shape(item)), item.name);
   }
 });
@@ -125,10 +190,19 @@ describe('calldata and decoding equal viem', () => {
     const [, kind, size] = type.match(/^([a-z]+)(\d*)$/);
     const bytes = (length) => concat([keccak256(toHex(seed)), zeroHash]).slice(0, 2 + 2 * length);
     if (kind === 'uint') return size <= 32 ? seed % 256 : String(BigInt(bytes(size / 8)));
-    return { int: `-${seed}`, address: getAddress(bytes(20)), bool: seed % 2 === 0, string: `Zoë & ${seed}`, bytes: bytes(Number(size) || 33) }[kind];
+    return {
+      int: `-${seed}`,
+      address: getAddress(bytes(20)),
+      bool: seed % 2 === 0,
+      string: `Zoë & ${seed}`,
+      bytes: bytes(Number(size) || 33),
+    }[kind];
   }
   const samples = (params) => Object.fromEntries(params.map((param) => [param.name, sample(param)]));
-  const answerWith = (result) => (chain.fault = (batch) => ({ json: batch.map(({ id, method }) => ({ id, result: method === 'eth_chainId' ? '0x14a34' : result })) }));
+  const answerWith = (result) =>
+    (chain.fault = (batch) => ({
+      json: batch.map(({ id, method }) => ({ id, result: method === 'eth_chainId' ? '0x14a34' : result })),
+    }));
 
   test('every kind is covered', () => assert.equal(Object.keys(kinds).length, 16));
   for (const [kind, abi] of Object.entries(kinds)) {
@@ -150,8 +224,20 @@ describe('calldata and decoding equal viem', () => {
       }
       for (const item of abi.filter(({ type, name }) => type === 'event' && name !== 'ProxyDeployed')) {
         const [args, plain] = [samples(item.inputs), item.inputs.filter((it) => !it.indexed)];
-        const log = { address: NOWHERE, topics: encodeEventTopics({ abi: [item], args }), data: encodeAbiParameters(plain, plain.map(({ name }) => args[name])) };
-        answerWith({ transactionHash: zeroHash, status: '0x1', blockNumber: '0x1', logs: [{ ...log, address: alice.address }, log] });
+        const log = {
+          address: NOWHERE,
+          topics: encodeEventTopics({ abi: [item], args }),
+          data: encodeAbiParameters(
+            plain,
+            plain.map(({ name }) => args[name]),
+          ),
+        };
+        answerWith({
+          transactionHash: zeroHash,
+          status: '0x1',
+          blockNumber: '0x1',
+          logs: [{ ...log, address: alice.address }, log],
+        });
         assert.deepEqual(ok(await get(`${kind}/receipts/${zeroHash}`)).events, [{ name: item.name, args }]);
       }
     });
@@ -164,16 +250,26 @@ describe('calldata and decoding equal viem', () => {
     const reward = { claimInterface: '0x731133e9', rewardToken: NOWHERE, rewardTokenId: 7 };
     const integrity = keccak256(encodePacked(['address', 'uint256', 'bytes4'], [NOWHERE, 7n, '0x731133e9']));
     const encode = (types, ...values) => encodeAbiParameters(parseAbiParameters(types), values);
-    assert.deepEqual(await read('le7el-erc721-holder/prepareOffchainClaim', { ...reward, nftId: 9 }), { claim: encode('bytes32, bytes', integrity, encode('uint256', 9n)) });
+    assert.deepEqual(await read('le7el-erc721-holder/prepareOffchainClaim', { ...reward, nftId: 9 }), {
+      claim: encode('bytes32, bytes', integrity, encode('uint256', 9n)),
+    });
     const ticket = { user: alice.address, amount: 5, claimedAmount: 6, nonce: 2, ticketSignature: '0x1234' };
     const inner = encode('address, uint256, uint256, uint32, bytes', ...Object.values(ticket));
-    assert.deepEqual(await read('le7el-tickets/prepareOffchainClaim', { ...reward, ...ticket }), { claim: encode('bytes32, bytes', integrity, inner) });
+    assert.deepEqual(await read('le7el-tickets/prepareOffchainClaim', { ...reward, ...ticket }), {
+      claim: encode('bytes32, bytes', integrity, inner),
+    });
   });
 });
 
 test('a prepared call has the simulated result and a fifth more gas than the estimate', async () => {
   const { gas, result, value } = ok(await prepare('own/sign', alice, ['hello'], { value: '5' }));
-  const estimate = await chain.client.estimateContractGas({ ...club, functionName: 'sign', args: ['hello'], account: alice.address, value: 5n });
+  const estimate = await chain.client.estimateContractGas({
+    ...club,
+    functionName: 'sign',
+    args: ['hello'],
+    account: alice.address,
+    value: 5n,
+  });
   assert.deepEqual([BigInt(gas), result, value], [estimate + estimate / 5n, { count: '1' }, '5']);
   assert.deepEqual(await read(`own/${encodeURIComponent('divide(uint256)')}`, { by: 4 }), { 0: '25' });
 });
@@ -185,13 +281,26 @@ test('each failure has its own error', async () => {
   assertProblem(await prepare('own/divide', alice, [1]), 405, 'method_not_allowed');
   assertProblem(await get('own/divide', { by: '1.5' }), 400, 'bad_field', /args\.by/);
   assertProblem(await get('own/divide', { by: 1, and: 2 }), 400, 'bad_field', /`and`/);
-  assertProblem(await prepare('own/grantRoles', alice, { accounts: [NOWHERE], roles: [256] }), 400, 'bad_field', /args\.roles\[0\]/);
-  assertProblem(await prepare('own/grantRoles', alice, [[], []], { value: 1 }), 400, 'bad_field', /not payable/);
+  assertProblem(
+    await prepare('own/grantRoles', alice, { accounts: [NOWHERE], roles: [256] }),
+    400,
+    'bad_field',
+    /args\.roles\[0\]/,
+  );
+  assertProblem(
+    await prepare('own/grantRoles', alice, [[], []], { value: 1 }),
+    400,
+    'bad_field',
+    /not payable/,
+  );
   assertProblem(await prepare('own/sign', alice, ['x'], { valeu: 1 }), 400, 'bad_field', /valeu/);
   assertProblem(await prepare('own/sign', alice, ['']), 422, 'reverted', /say something/);
   assertProblem(await prepare('own/sign', newAccount(), ['x'], { value: 5 }), 422, 'reverted', /cannot pay/);
   assertProblem(await get('own/divide', { by: 0 }), 422, 'reverted', /division/);
-  assert.deepEqual((await prepare('own/sign', alice, ['darn'])).json.error, { name: 'Rude', args: { note: 'darn', length: '4' } });
+  assert.deepEqual((await prepare('own/sign', alice, ['darn'])).json.error, {
+    name: 'Rude',
+    args: { note: 'darn', length: '4' },
+  });
   assertProblem(await get('rep3/name'), 502, 'empty_reply');
   assertProblem(await prepare('rep3/addApprover', alice, [NOWHERE]), 502, 'empty_reply');
   assertProblem(await get(`own/receipts/${zeroHash}`), 404, 'not_found');
@@ -202,7 +311,11 @@ test('each failure has its own error', async () => {
 test('a contract can require an API key, and cap gas', async () => {
   const json = { from: alice.address, args: ['hello'] };
   assertProblem(await stack.call('/contracts/guarded/sign', { json }), 401, 'bad_api_key');
-  assertProblem(await stack.callWithKey('/contracts/guarded/sign', { json, key: await stack.createKey('contract:own') }), 403, 'out_of_scope');
+  assertProblem(
+    await stack.callWithKey('/contracts/guarded/sign', { json, key: await stack.createKey('contract:own') }),
+    403,
+    'out_of_scope',
+  );
   assertProblem(await stack.callWithKey('/contracts/guarded/sign', { json }), 422, 'above_ceiling');
 });
 
@@ -218,5 +331,8 @@ test("the subgraph: rep3's queries, paged; the operator's; and any other for an 
   const json = { query: '{ nothing }' };
   assertProblem(await stack.call('/contracts/club/subgraph', { json }), 401, 'bad_api_key');
   assert.match((await stack.callWithKey('/contracts/club/subgraph', { json })).json.reason, /nothing/);
-  assert.equal((await stack.sendSaved('subgraph-custom', { API_KEY: stack.apiKey })).json.data.daos.length, 1);
+  assert.equal(
+    (await stack.sendSaved('subgraph-custom', { API_KEY: stack.apiKey })).json.data.daos.length,
+    1,
+  );
 });

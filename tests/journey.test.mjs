@@ -155,10 +155,7 @@ describe('entitlements', () => {
     const { id } = ok(await stack.call('/webhooks/shop', delivery(KEY, { type: 'by-subject', who: 'once' })));
     await stack.event(id);
     await stack.cli('events', 'replay', id);
-    assert.deepEqual(
-      [(await stack.event(id)).rules['by-subject'], await left(who)],
-      ['granted', 3],
-    );
+    assert.deepEqual([(await stack.event(id)).rules['by-subject'], await left(who)], ['granted', 3]);
   });
 
   test('an event that does not fit grants nothing, and says why', async () => {
@@ -307,9 +304,14 @@ describe('paid vouchers', () => {
     ]);
     const payer = await chain.newPayer();
     await chain.client.setBalance({ address: payer.address, value: 10n ** 19n });
-// After the first payment, too little is left for a second.
-await chain.client.writeContract({ ...chain.usdc, account: payer, functionName: 'transfer', args: [PAYEE, 990_000n] });
-const paying = wrapFetchWithPayment(
+    // After the first payment, too little is left for a second.
+    await chain.client.writeContract({
+      ...chain.usdc,
+      account: payer,
+      functionName: 'transfer',
+      args: [PAYEE, 990_000n],
+    });
+    const paying = wrapFetchWithPayment(
       fetch,
       new x402Client().register('eip155:84532', new ExactEvmScheme(payer)),
     );
@@ -320,7 +322,10 @@ const paying = wrapFetchWithPayment(
     };
     const get = async () => (await untilKnown(() => paying(`${stack.url}/vouchers/unique`, order))).json();
     const [voucher, again] = [await get(), await get()];
-    assert.deepEqual([voucher.fields.minter, again, await payer.spent()], [payer.address, voucher, 1_000_000n]);
+    assert.deepEqual(
+      [voucher.fields.minter, again, await payer.spent()],
+      [payer.address, voucher, 1_000_000n],
+    );
     await ownEvent('payment.settled', (data) => data.payer === payer.address);
   });
 

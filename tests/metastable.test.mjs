@@ -13,7 +13,14 @@ import { functions } from './support/template.mjs';
 
 const S = 10n ** 18n;
 const [MUSD, METH, SUPER] = ['0xa::musd::MUSD', '0xa::meth::METH', '0xa::super_sui::SUPER_SUI'];
-const [USDC, USDT, DAI, WETH, SUI, STAKED] = ['0xb::usdc::USDC', '0xb::usdt::USDT', '0xb::dai::DAI', '0xb::weth::WETH', '0x2::sui::SUI', '0xb::lst::LST'];
+const [USDC, USDT, DAI, WETH, SUI, STAKED] = [
+  '0xb::usdc::USDC',
+  '0xb::usdt::USDT',
+  '0xb::dai::DAI',
+  '0xb::weth::WETH',
+  '0x2::sui::SUI',
+  '0xb::lst::LST',
+];
 const [SENDER, PRICES] = ['0x5e', { 1: 98_000_000, 2: 2970e8, 3: 3000e8, 4: 1e8 }];
 let stack, sui, hermes;
 
@@ -22,7 +29,11 @@ before(async () => {
   const held = (integration, decimals, balance) => (coin) => ({ coin, integration, decimals, balance });
   sui.addVault('0x11', { supply: 10n ** 12n, holds: [DAI, USDT, USDC].map(held('0x21', 6, 500e6)) });
   sui.addVault('0x12', { supply: 10n ** 10n, holds: [WETH].map(held('0x22', 8, 10e8)) });
-  sui.addVault('0x13', { supply: 10n ** 12n, yieldBearing: true, holds: [held('0x23', 9, 700e9)(SUI), held('0x24', 9, 500e9)(STAKED)] });
+  sui.addVault('0x13', {
+    supply: 10n ** 12n,
+    yieldBearing: true,
+    holds: [held('0x23', 9, 700e9)(SUI), held('0x24', 9, 500e9)(STAKED)],
+  });
   sui.addRegistry('0x31', { [SUI]: S, [STAKED]: (11n * S) / 10n });
   sui.give(SENDER, SUI, { '0xc1': 5e9 });
   sui.give(SENDER, USDC, { '0xc2': 1, '0xc3': 400_000, '0xc4': 700_000 });
@@ -56,7 +67,12 @@ before(async () => {
     secrets: { 'pyth/key': 'the-hermes-key' },
   });
 });
-afterEach(() => (Object.assign(sui, { fault: undefined, endless: false }), Object.assign(hermes, { age: 0, prices: PRICES })));
+afterEach(
+  () => (
+    Object.assign(sui, { fault: undefined, endless: false }),
+    Object.assign(hermes, { age: 0, prices: PRICES })
+  ),
+);
 after(() => (sui.close(), hermes.close(), stack.stop()));
 
 const quote = (json) => stack.call('/metastable/quote', { json });
@@ -64,8 +80,21 @@ const trade = (json) => stack.call('/metastable/transaction', { json: { sender: 
 const BURN = { side: 'burn', meta_coin: MUSD, coin: USDC, amount_in: '50000000000' };
 
 function inline({ balance = '500000000', rate = S, yield_bearing = false, coin, ...asked }) {
-  const held = { balance, deposit_cap: '1000000000', priority: '500', min_fee: '100000000000000', max_fee: '10000000000000000', decimals: 6, ...coin };
-  return quote({ side: 'burn', ...asked, rate: String(rate), vault: { supply: '1000000000000', meta_decimals: 9, total_priorities: '1000', yield_bearing, coin: held } });
+  const held = {
+    balance,
+    deposit_cap: '1000000000',
+    priority: '500',
+    min_fee: '100000000000000',
+    max_fee: '10000000000000000',
+    decimals: 6,
+    ...coin,
+  };
+  return quote({
+    side: 'burn',
+    ...asked,
+    rate: String(rate),
+    vault: { supply: '1000000000000', meta_decimals: 9, total_priorities: '1000', yield_bearing, coin: held },
+  });
 }
 
 test('burning 50 mUSD: above the target, at it, and with the coin below par', async () => {
@@ -75,42 +104,79 @@ test('burning 50 mUSD: above the target, at it, and with the coin below par', as
     [(98n * S) / 100n, '500000000', '1268199989172568', '63409', '49936591'],
   ];
   for (const [rate, balance, fee_rate, fee, amount_out] of rows) {
-    assert.deepEqual(ok(await inline({ rate, balance, amount_in: '50000000000' })), { amount_out, fee, fee_rate });
+    assert.deepEqual(ok(await inline({ rate, balance, amount_in: '50000000000' })), {
+      amount_out,
+      fee,
+      fee_rate,
+    });
     const inverse = ok(await inline({ rate, balance, amount_out }));
-assert.ok(inverse.amount_out === amount_out && Number(inverse.amount_in) <= 50e9);
+    assert.ok(inverse.amount_out === amount_out && Number(inverse.amount_in) <= 50e9);
   }
 });
 
 test('a mint is clamped at par unless the vault bears yield', async () => {
-  const minted = async (rate, yield_bearing) => ok(await inline({ side: 'mint', amount_in: '1000000', rate, yield_bearing })).amount_out;
-  assert.deepEqual([await minted(2n * S), await minted(2n * S, true), await minted(S / 2n)], ['1000000000', '2000000000', '500000000']);
+  const minted = async (rate, yield_bearing) =>
+    ok(await inline({ side: 'mint', amount_in: '1000000', rate, yield_bearing })).amount_out;
+  assert.deepEqual(
+    [await minted(2n * S), await minted(2n * S, true), await minted(S / 2n)],
+    ['1000000000', '2000000000', '500000000'],
+  );
 });
 
 test('a vault is read page by page, and priced', async () => {
   const { json: vault } = await stack.sendSaved('sui-vault');
-  assert.deepEqual([Object.keys(vault.coins).length, vault.supply, vault.yield_bearing], [3, '1000000000000', false]);
+  assert.deepEqual(
+    [Object.keys(vault.coins).length, vault.supply, vault.yield_bearing],
+    [3, '1000000000000', false],
+  );
   const { json: prices } = await stack.sendSaved('sui-prices');
-  assert.deepEqual(prices.coins[normalizeStructTag(USDC)], { price: '980000000000000000', rate: '980000000000000000', max_deposit: '500000000', max_withdrawal: '495000000' });
+  assert.deepEqual(prices.coins[normalizeStructTag(USDC)], {
+    price: '980000000000000000',
+    rate: '980000000000000000',
+    max_deposit: '500000000',
+    max_withdrawal: '495000000',
+  });
   assert.equal(ok(await quote(BURN)).amount_out, '49936591');
-  assert.equal(ok(await quote({ ...BURN, meta_coin: METH, coin: WETH, amount_in: 1000 })).rate, String((99n * S) / 100n));
+  assert.equal(
+    ok(await quote({ ...BURN, meta_coin: METH, coin: WETH, amount_in: 1000 })).rate,
+    String((99n * S) / 100n),
+  );
   assert.equal(ok(await stack.call('/metastable/vaults/super/prices')).meta_price, String((5n * S) / 4n));
-// 1,000 superSUI stand for 700 SUI and 500 staked ones at 1.1.
+  // 1,000 superSUI stand for 700 SUI and 500 staked ones at 1.1.
   assert.equal(ok(await quote({ ...BURN, meta_coin: SUPER, coin: STAKED })).rate, String((88n * S) / 100n));
 });
 
 /** Each command as a line, with objects by short id (`&mut` if so) and pure values in hex. */
 function commandsOf({ transaction }) {
   const { commands, inputs, gasData, sender } = Transaction.from(transaction).getData();
-  assert.deepEqual([sender, gasData.price, gasData.payment.map((it) => it.objectId)], [normalizeSuiAddress(SENDER), '750', [normalizeSuiAddress('0xc1')]]);
+  assert.deepEqual(
+    [sender, gasData.price, gasData.payment.map((it) => it.objectId)],
+    [normalizeSuiAddress(SENDER), '750', [normalizeSuiAddress('0xc1')]],
+  );
   const short = (text) => text.replace(/0x0+/g, '0x');
   function show(argument) {
-    if (argument.$kind !== 'Input') return { GasCoin: 'gas', Result: `#${argument.Result}`, NestedResult: `#${argument.NestedResult?.join('.')}` }[argument.$kind];
+    if (argument.$kind !== 'Input')
+      return {
+        GasCoin: 'gas',
+        Result: `#${argument.Result}`,
+        NestedResult: `#${argument.NestedResult?.join('.')}`,
+      }[argument.$kind];
     const { Pure, Object: { SharedObject: shared, ImmOrOwnedObject: owned } = {} } = inputs[argument.Input];
-    if (shared) assert.equal(Number(shared.initialSharedVersion), Number(shared.objectId) === 6 ? 1 : Number(shared.objectId) + 1000);
-    return Pure ? Buffer.from(Pure.bytes, 'base64').toString('hex') : shared ? `${shared.mutable ? '&mut ' : '&'}${shared.objectId}` : owned.objectId;
+    if (shared)
+      assert.equal(
+        Number(shared.initialSharedVersion),
+        Number(shared.objectId) === 6 ? 1 : Number(shared.objectId) + 1000,
+      );
+    return Pure
+      ? Buffer.from(Pure.bytes, 'base64').toString('hex')
+      : shared
+        ? `${shared.mutable ? '&mut ' : '&'}${shared.objectId}`
+        : owned.objectId;
   }
   return commands.map(({ $kind, [$kind]: it }) => {
-    const name = it.function ? `${it.package}::${it.module}::${it.function}<${it.typeArguments.join(', ')}>` : $kind;
+    const name = it.function
+      ? `${it.package}::${it.module}::${it.function}<${it.typeArguments.join(', ')}>`
+      : $kind;
     return short(`${name}(${(it.arguments ?? Object.values(it).flat()).map(show).join(', ')})`);
   });
 }
@@ -154,12 +220,17 @@ test('a burn of mETH for an amount out updates both prices and asks for all of i
 
 test('a mint of superSUI takes its SUI from the gas coin, and needs no Pyth', async () => {
   hermes.prices = {};
-  assert.deepEqual(commandsOf(ok(await trade({ side: 'mint', meta_coin: SUPER, coin: SUI, amount_in: 1e9, min_amount_out: 5 }))), [
-    `0xf6::exchange_rate::create_deposit_cap<${SUPER}>(&0x23, &mut 0x13, &mut 0x31)`,
-    `SplitCoins(gas, ${u64(1e9)})`,
-    `0xf1::vault::deposit<${SUPER}, ${SUI}>(&mut 0x13, &0x32, #0, #1.0, ${u64(5)})`,
-    sendBack(2),
-  ]);
+  assert.deepEqual(
+    commandsOf(
+      ok(await trade({ side: 'mint', meta_coin: SUPER, coin: SUI, amount_in: 1e9, min_amount_out: 5 })),
+    ),
+    [
+      `0xf6::exchange_rate::create_deposit_cap<${SUPER}>(&0x23, &mut 0x13, &mut 0x31)`,
+      `SplitCoins(gas, ${u64(1e9)})`,
+      `0xf1::vault::deposit<${SUPER}, ${SUI}>(&mut 0x13, &0x32, #0, #1.0, ${u64(5)})`,
+      sendBack(2),
+    ],
+  );
 });
 
 test('each failure has its own error', async (t) => {
@@ -170,12 +241,22 @@ test('each failure has its own error', async (t) => {
   assertProblem(await inline({ amount_in: '1.5' }), 400, 'bad_field', /amount_in/);
   assertProblem(await inline({ amount_in: String(2n ** 64n) }), 400, 'bad_field', /too large/);
   assertProblem(await inline({ amount_in: '1', rate: 0 }), 400, 'bad_field', /rate/);
-  assertProblem(await inline({ amount_in: '1', coin: { max_fee: '1' } }), 400, 'bad_field', /vault\.coin\.min_fee/);
+  assertProblem(
+    await inline({ amount_in: '1', coin: { max_fee: '1' } }),
+    400,
+    'bad_field',
+    /vault\.coin\.min_fee/,
+  );
   assertProblem(await quote({ ...BURN, coin: WETH }), 400, 'bad_field', /not one that the vault takes/);
   assertProblem(await quote({ ...BURN, coin: DAI }), 400, 'bad_field', /no feed/);
   assertProblem(await trade(BURN), 422, 'insufficient_funds', /MUSD/);
   assertProblem(await trade({ ...BURN, min_amount_out: '50000000' }), 400, 'bad_field', /above the quote/);
-  assertProblem(await trade({ ...BURN, meta_coin: SUPER, coin: STAKED }), 500, 'misconfigured', /integration/);
+  assertProblem(
+    await trade({ ...BURN, meta_coin: SUPER, coin: STAKED }),
+    500,
+    'misconfigured',
+    /integration/,
+  );
 
   hermes.age = 40;
   assertProblem(await quote(BURN), 503, 'stale_price');
@@ -194,6 +275,13 @@ test('each failure has its own error', async (t) => {
 });
 
 test("no other function's binary holds Sui's crates", () => {
-  const linked = functions.filter(({ name }) => /sui[_-](sdk[_-]types|transaction[_-]builder)/.test(readFileSync(binary(name), 'latin1').match(/_[ZR]N\w*sui_\w+/)?.[0] ?? ''));
-  assert.deepEqual(linked.map(({ name }) => name), ['metastable']);
+  const linked = functions.filter(({ name }) =>
+    /sui[_-](sdk[_-]types|transaction[_-]builder)/.test(
+      readFileSync(binary(name), 'latin1').match(/_[ZR]N\w*sui_\w+/)?.[0] ?? '',
+    ),
+  );
+  assert.deepEqual(
+    linked.map(({ name }) => name),
+    ['metastable'],
+  );
 });

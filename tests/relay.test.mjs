@@ -20,7 +20,10 @@ before(async () => {
   stack = await Stack.listen();
   [chain, oidc] = await Promise.all([startMarket(), startOidc(stack.url)]);
   const { Club } = await compile('Club.sol');
-  const { MinimalForwarder, ERC2771Forwarder } = await compile('@openzeppelin/contracts/metatx/MinimalForwarder.sol', '@openzeppelin/contracts-5/metatx/ERC2771Forwarder.sol');
+  const { MinimalForwarder, ERC2771Forwarder } = await compile(
+    '@openzeppelin/contracts/metatx/MinimalForwarder.sol',
+    '@openzeppelin/contracts-5/metatx/ERC2771Forwarder.sol',
+  );
   forwarders.club = forwarders.few = await chain.deploy(MinimalForwarder);
   forwarders.newer = await chain.deploy(ERC2771Forwarder, 'Newer');
   let config = `${chain.config}\nrelayer = { secret = "relayer" }\n${oidc.config('main')}`;
@@ -35,9 +38,20 @@ before(async () => {
   }
   const phosphor = await chain.deploy((await compile('Verifiers.sol')).Phosphor);
   const at = ({ address }) => `chain = "local", address = "${address}"`;
-  config += mintCampaign('members', phosphor.address, `require = ["role"]\nrole = { ${at(clubs.club)}, id = 4 }`);
-  config += mintCampaign('holders', phosphor.address, `require = ["token"]\ntoken = { ${at(chain.usdc)}, min = 100 }`);
-  await stack.deploy({ config, secrets: { ...oidc.secrets, 'relayer/relayer': chain.relayer.key, 'voucher/signer': inviter.key } });
+  config += mintCampaign(
+    'members',
+    phosphor.address,
+    `require = ["role"]\nrole = { ${at(clubs.club)}, id = 4 }`,
+  );
+  config += mintCampaign(
+    'holders',
+    phosphor.address,
+    `require = ["token"]\ntoken = { ${at(chain.usdc)}, min = 100 }`,
+  );
+  await stack.deploy({
+    config,
+    secrets: { ...oidc.secrets, 'relayer/relayer': chain.relayer.key, 'voucher/signer': inviter.key },
+  });
 });
 afterEach(() => (chain.fault = undefined));
 after(() => Promise.all([oidc.close(), chain.stop(), stack.stop()]));
@@ -46,10 +60,23 @@ async function forward(name, wallet, { note = 'hello', ...changes } = {}) {
   const [forwarder, isNewer] = [forwarders[name], name === 'newer'];
   const nonce = String(await forwarder.read(isNewer ? 'nonces' : 'getNonce', wallet.address));
   const data = encodeFunctionData({ ...clubs[name], functionName: 'sign', args: [note] });
-  const request = { from: wallet.address, to: clubs[name].address, value: '0', gas: '200000', nonce, ...(isNewer && { deadline: now() + 600 }), data, ...changes };
+  const request = {
+    from: wallet.address,
+    to: clubs[name].address,
+    value: '0',
+    gas: '200000',
+    nonce,
+    ...(isNewer && { deadline: now() + 600 }),
+    data,
+    ...changes,
+  };
   const types = { from: 'address', to: 'address', deadline: 'uint48', data: 'bytes' };
   const signature = await wallet.signTypedData({
-    domain: { ...(isNewer ? { name: 'Newer', version: '1' } : { name: 'MinimalForwarder', version: '0.0.1' }), chainId: 84532, verifyingContract: forwarder.address },
+    domain: {
+      ...(isNewer ? { name: 'Newer', version: '1' } : { name: 'MinimalForwarder', version: '0.0.1' }),
+      chainId: 84532,
+      verifyingContract: forwarder.address,
+    },
     types: { ForwardRequest: Object.keys(request).map((name) => ({ name, type: types[name] ?? 'uint256' })) },
     primaryType: 'ForwardRequest',
     message: request,
@@ -57,13 +84,23 @@ async function forward(name, wallet, { note = 'hello', ...changes } = {}) {
   return { request, signature };
 }
 
-async function invite(wallet, by = inviter, message = `invite:${clubs.club.address}:members:${randomUUID()}`) {
+async function invite(
+  wallet,
+  by = inviter,
+  message = `invite:${clubs.club.address}:members:${randomUUID()}`,
+) {
   const recipientMessage = `${wallet.address}:Zoe`;
-  return { message, signature: await by.signMessage({ message }), recipientMessage, recipientSignature: await wallet.signMessage({ message: recipientMessage }) };
+  return {
+    message,
+    signature: await by.signMessage({ message }),
+    recipientMessage,
+    recipientSignature: await wallet.signMessage({ message: recipientMessage }),
+  };
 }
 
 const post = (name, json) => stack.call(`/relay/${name}`, { json });
-const relay = (name, json) => eventually(() => post(name, json).then((answer) => answer.status !== 202 && answer));
+const relay = (name, json) =>
+  eventually(() => post(name, json).then((answer) => answer.status !== 202 && answer));
 
 for (const name of ['club', 'newer']) {
   test(`${name}: a request sent 10 times at once is mined once, as the wallet`, async () => {
@@ -71,17 +108,26 @@ for (const name of ['club', 'newer']) {
     const json = await forward(name, wallet);
     const answers = (await times(10, () => relay(name, json))).map(ok);
     assert.deepEqual([new Set(answers.map(JSON.stringify)).size, answers[0].status], [1, 'mined']);
-    assert.deepEqual([await clubs[name].read('balanceOf', wallet.address), await chain.sent()], [1n, sent + 1]);
+    assert.deepEqual(
+      [await clubs[name].read('balanceOf', wallet.address), await chain.sent()],
+      [1n, sent + 1],
+    );
   });
 
   test(`${name}: what is forged, would fail or is not allowed costs no gas`, async () => {
     const [wallet, sent] = [newAccount(), await chain.sent()];
-    const refused = async (changes, ...problem) => assertProblem(await post(name, await forward(name, wallet, changes)), ...problem);
+    const refused = async (changes, ...problem) =>
+      assertProblem(await post(name, await forward(name, wallet, changes)), ...problem);
     await refused({ from: inviter.address }, 422, 'reverted');
     await refused({ note: 'darn' }, 422, 'reverted', name === 'club' ? /Rude/ : /refused/);
     await refused({ to: chain.usdc.address }, 400, 'bad_field', /request\.to/);
     await refused({ value: '1' }, 400, 'bad_field', /request\.value/);
-    await refused({ data: encodeFunctionData({ ...clubs[name], functionName: 'grantRoles', args: [[], []] }) }, 400, 'bad_field', /not relayed/);
+    await refused(
+      { data: encodeFunctionData({ ...clubs[name], functionName: 'grantRoles', args: [[], []] }) },
+      400,
+      'bad_field',
+      /not relayed/,
+    );
     await refused({ gas: '400001' }, 422, 'above_ceiling');
     assert.equal(await chain.sent(), sent);
   });
@@ -100,20 +146,38 @@ test('an invite is prepared and then accepted, once', async () => {
   const [wallet, sent] = [newAccount(), await chain.sent()];
   const json = await invite(wallet);
   const answers = (await times(6, () => relay('club', json))).map(ok);
-  assert.deepEqual([answers[0].transactions.length, await clubs.club.read('invites', json.signature)], [2, 2]);
+  assert.deepEqual(
+    [answers[0].transactions.length, await clubs.club.read('invites', json.signature)],
+    [2, 2],
+  );
   assertProblem(await relay('club', await invite(newAccount(), inviter, json.message)), 422, 'reverted');
-  assertProblem(await post('club', await invite(wallet, inviter, `invite:${wallet.address}:members:84532:1:old`)), 400, 'bad_field', /expired/);
-assertProblem(await post('club', await invite(wallet, wallet)), 400, 'bad_field', /inviters/);
-  assertProblem(await post('club', { ...(await invite(wallet)), recipientMessage: `${inviter.address}:Zoe` }), 400, 'bad_field', /recipientMessage/);
+  assertProblem(
+    await post('club', await invite(wallet, inviter, `invite:${wallet.address}:members:84532:1:old`)),
+    400,
+    'bad_field',
+    /expired/,
+  );
+  assertProblem(await post('club', await invite(wallet, wallet)), 400, 'bad_field', /inviters/);
+  assertProblem(
+    await post('club', { ...(await invite(wallet)), recipientMessage: `${inviter.address}:Zoe` }),
+    400,
+    'bad_field',
+    /recipientMessage/,
+  );
   assert.equal(await chain.sent(), sent + 2);
 });
 
 test('the sweep finishes an invite whose instance died before it broadcast', async () => {
   const json = await invite(newAccount());
-  chain.fault = (batch) => (batch[0].method === 'eth_sendRawTransaction' ? stack.pools['x402-settle'].kill().then(() => 'hang up') : undefined);
+  chain.fault = (batch) =>
+    batch[0].method === 'eth_sendRawTransaction'
+      ? stack.pools['x402-settle'].kill().then(() => 'hang up')
+      : undefined;
   assert.equal((await post('club', json)).status, 500);
   chain.fault = undefined;
-  await eventually(async () => (await stack.invoke('sweep', {}), (await clubs.club.read('invites', json.signature)) === 2));
+  await eventually(
+    async () => (await stack.invoke('sweep', {}), (await clubs.club.read('invites', json.signature)) === 2),
+  );
   assert.equal(ok(await relay('club', json)).status, 'mined');
 });
 
@@ -125,7 +189,8 @@ test('a campaign can require a role, or a balance, of the proven wallet', async 
   assertProblem(await who.post('/vouchers/holders'), 403, 'missing_token');
   await clubs.club.write('grantRoles', [who.wallet.address], [4]);
   await chain.usdc.write('mint', who.wallet.address, 1n);
-  for (const name of ['members', 'holders']) assert.equal(ok(await who.post(`/vouchers/${name}`)).fields.minter, who.wallet.address);
+  for (const name of ['members', 'holders'])
+    assert.equal(ok(await who.post(`/vouchers/${name}`)).fields.minter, who.wallet.address);
   chain.fault = () => 'hang up';
   assertProblem(await who.post('/vouchers/members'), 503, 'chain_unavailable');
 });

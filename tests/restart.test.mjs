@@ -12,6 +12,7 @@ const EVENTS = 1000;
 test('1,000 events sent three times, a receiver that fails a third of its calls, and a kill midway', async (t) => {
   const key = newSecret();
   const receiver = await startReceiver(key);
+  t.after(receiver.close);
   receiver.answer = () => (receiver.calls.length % 3 ? undefined : { status: 503 });
   const config = `
     public_url = "https://app.example.org"
@@ -19,6 +20,7 @@ test('1,000 events sent three times, a receiver that fails a third of its calls,
     kind = "oidc"
     issuer = "http://127.0.0.1:1"
     client_id = "app"
+    client_secret = { secret = "client" }
     [chains.local]
     id = 1
     rpc_url = "http://127.0.0.1:1"
@@ -50,7 +52,7 @@ test('1,000 events sent three times, a receiver that fails a third of its calls,
     scratchFile('s.json', { key }),
   ];
   let dev = await startDev(...args);
-  t.after(() => (receiver.close(), dev.stop()));
+  t.after(() => dev.stop());
 
   const acknowledged = new Set();
   const waiting = Array.from({ length: 3 * EVENTS }, (_, at) => Math.floor(at / 3));

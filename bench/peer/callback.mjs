@@ -1,7 +1,19 @@
 import assert from 'node:assert';
 import { GetCommand, TransactWriteCommand, UpdateCommand } from '@aws-sdk/lib-dynamodb';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
-import { TableName, cookieOf, discovery, hash, keyOf, once, random, run, seal, settings, tokenRequest } from './common.mjs';
+import {
+  TableName,
+  cookieOf,
+  discovery,
+  hash,
+  keyOf,
+  once,
+  random,
+  run,
+  seal,
+  settings,
+  tokenRequest,
+} from './common.mjs';
 import { secret } from './secrets.mjs';
 import { IS_NEW, table } from './table.mjs';
 
@@ -14,12 +26,35 @@ run(async (event) => {
   const { Item: flow } = await table.send(new GetCommand({ TableName, Key, ConsistentRead: true }));
   assert(flow.browser === hash(cookieOf(event, 'flow')));
   const [client, sealing, jwks] = await Promise.all([clientSecret(), sealingKey(), keys()]);
-  await table.send(new UpdateCommand({ TableName, Key, UpdateExpression: 'SET spent = :yes', ConditionExpression: 'spent = :no', ExpressionAttributeValues: { ':yes': true, ':no': false } }));
-  const tokens = await tokenRequest({ grant_type: 'authorization_code', code: query.get('code'), code_verifier: flow.verifier, redirect_uri: settings.callback }, client);
+  await table.send(
+    new UpdateCommand({
+      TableName,
+      Key,
+      UpdateExpression: 'SET spent = :yes',
+      ConditionExpression: 'spent = :no',
+      ExpressionAttributeValues: { ':yes': true, ':no': false },
+    }),
+  );
+  const tokens = await tokenRequest(
+    {
+      grant_type: 'authorization_code',
+      code: query.get('code'),
+      code_verifier: flow.verifier,
+      redirect_uri: settings.callback,
+    },
+    client,
+  );
   const { payload } = await jwtVerify(tokens.id_token, jwks, { issuer: settings.issuer, audience: 'app' });
   assert(payload.nonce === flow.nonce);
   const session = random();
-  const items = [{ ...keyOf('login', hash(session)), user: payload }, { ...keyOf('credential', hash(session)), tokens: seal(sealing, tokens), lease: 0 }];
-  await table.send(new TransactWriteCommand({ TransactItems: items.map((Item) => ({ Put: { TableName, Item, ...IS_NEW } })) }));
+  const items = [
+    { ...keyOf('login', hash(session)), user: payload },
+    { ...keyOf('credential', hash(session)), tokens: seal(sealing, tokens), lease: 0 },
+  ];
+  await table.send(
+    new TransactWriteCommand({
+      TransactItems: items.map((Item) => ({ Put: { TableName, Item, ...IS_NEW } })),
+    }),
+  );
   return { statusCode: 302, headers: { location: '/' }, cookies: [`session=${session}; HttpOnly`] };
 });

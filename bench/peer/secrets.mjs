@@ -3,4 +3,5 @@ import { once } from './common.mjs';
 
 const client = new SecretsManagerClient();
 
-export const secret = (SecretId) => once(async () => (await client.send(new GetSecretValueCommand({ SecretId }))).SecretString);
+export const secret = (SecretId) =>
+  once(async () => (await client.send(new GetSecretValueCommand({ SecretId }))).SecretString);

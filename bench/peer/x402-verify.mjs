@@ -6,7 +6,10 @@ import { createPublicClient, http } from 'viem';
 import { bodyOf, json, run, settings } from './common.mjs';
 
 const client = createPublicClient({ transport: http(settings.rpcUrl) });
-const facilitator = new x402Facilitator().register('eip155:84532', new ExactEvmScheme(toFacilitatorEvmSigner({ ...client, address: settings.relayer })));
+const facilitator = new x402Facilitator().register(
+  'eip155:84532',
+  new ExactEvmScheme(toFacilitatorEvmSigner({ ...client, address: settings.relayer })),
+);
 
 run(async (event) => {
   const { paymentPayload, paymentRequirements } = JSON.parse(bodyOf(event));

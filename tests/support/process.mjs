@@ -60,11 +60,12 @@ export function lineOf(child, pattern) {
 export function run(program, args, env = {}, options = {}) {
   return new Promise((resolve, reject) => {
     const all = { env: { ...cleanEnv, ...env }, maxBuffer: 2 ** 28, timeout: 120_000, ...options };
-    execFile(program, args, all, (error, stdout, stderr) =>
+    const { stdin } = execFile(program, args, all, (error, stdout, stderr) =>
       typeof error?.code === 'string'
         ? reject(error)
         : resolve({ code: error ? error.code : 0, stdout, stderr }),
     );
+    if (options.input) stdin.end(options.input);
   });
 }
 

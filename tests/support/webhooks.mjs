@@ -6,11 +6,11 @@ import { serve } from './process.mjs';
 export const newSecret = () => `whsec_${randomBytes(24).toString('base64')}`;
 
 export function delivery(key, event, id = randomUUID()) {
-  const [body, at] = [JSON.stringify(event), new Date()];
+  const [body, at] = [typeof event === 'string' ? event : JSON.stringify(event), new Date()];
   const headers = {
     'content-type': 'application/json',
     'webhook-id': id,
-    'webhook-timestamp': Math.floor(at / 1000),
+    'webhook-timestamp': String(Math.floor(at / 1000)),
     'webhook-signature': new Webhook(key).sign(id, at, body),
   };
   return { body, headers };

@@ -14,6 +14,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use countersign::{Deployment, operator};
+use serde_json::{Value, json};
 use winterbaume_core::{MockRequest, MockService};
 use winterbaume_secretsmanager::SecretsManagerService;
 use winterbaume_sqs::SqsService;
@@ -124,15 +125,41 @@ impl LocalAws {
 }
 
 impl Services {
-    /// winterbaume forgets at a restart, and the table would then hold what no key opens.
-    fn keep_sealing_key(&self, put: &[u8]) -> Result<()> {
+    /// Mends two ways in which winterbaume differs from Secrets Manager.
+    async fn prepare_for_new_version(&self, put: &[u8]) -> Result<()> {
         let put = operator::parse_object(put)?;
         let text = |name| put.get(name).and_then(|value| value.as_str());
+        // It forgets at a restart, and the table would then hold what no key opens.
         if let (Some(SEALING_SECRET), Some(keys)) = (text("SecretId"), text("SecretString")) {
             self.data.write(SEALING_FILE, keys)?;
         }
+        // It leaves this label on every old version, and then reads any one of them.
+        let (id, stage) = (text("SecretId"), "AWSPREVIOUS");
+        let previous = self
+            .ask_secrets("GetSecretValue", json!({ "SecretId": id, "VersionStage": stage }))
+            .await?;
+        if let Some(version) = previous.get("VersionId") {
+            let change =
+                json!({ "SecretId": id, "VersionStage": stage, "RemoveFromVersionId": version });
+            self.ask_secrets("UpdateSecretVersionStage", change).await?;
+        }
         Ok(())
     }
+
+    async fn ask_secrets(&self, operation: &str, input: Value) -> Result<Value> {
+        let mut headers = HeaderMap::new();
+        headers.insert("x-amz-target", format!("secretsmanager.{operation}").parse()?);
+        let answer = self
+            .secrets
+            .handle(mock_request("secretsmanager", headers, input.to_string().into()))
+            .await;
+        Ok(serde_json::from_slice(&answer.body)?)
+    }
+}
+
+fn mock_request(service: &str, headers: HeaderMap, body: Bytes) -> MockRequest {
+    let uri = format!("https://{service}.{REGION}.amazonaws.com/");
+    MockRequest { method: "POST".to_owned(), uri, headers, body }
 }
 
 async fn start_dynamodb(file: &Path) -> Result<(dynoxide::Database, String)> {
@@ -160,7 +187,8 @@ async fn dispatch(
     body: Bytes,
 ) -> Response {
     let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok());
-    if target == Some("secretsmanager.PutSecretValue") && services.keep_sealing_key(&body).is_err()
+    if target == Some("secretsmanager.PutSecretValue")
+        && services.prepare_for_new_version(&body).await.is_err()
     {
         return StatusCode::INTERNAL_SERVER_ERROR.into_response();
     }
@@ -170,9 +198,7 @@ async fn dispatch(
         _ => None,
     };
     if let Some((name, service)) = stand_in {
-        let uri = format!("https://{name}.{REGION}.amazonaws.com/");
-        let request = MockRequest { method: "POST".to_owned(), uri, headers, body };
-        let answer = service.handle(request).await;
+        let answer = service.handle(mock_request(name, headers, body)).await;
         let status = StatusCode::from_u16(answer.status).unwrap_or(StatusCode::BAD_GATEWAY);
         return (status, answer.headers, answer.body).into_response();
     }

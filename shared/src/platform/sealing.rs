@@ -167,13 +167,9 @@ mod tests {
 
     #[test]
     fn a_value_of_format_1_opens() {
-        let sealed = Sealed("@@SEALED@@".to_owned());
-        let (key, (id, data)) = (
-            SealingKey::derive(KEY),
-            sealed.parts().unwrap_or_else(|| {
-                panic!("{}", SealingKey::derive(KEY).seal(&"token", "item").unwrap().0)
-            }),
-        );
+        let sealed =
+            Sealed("v1.d92e4e9e813d.5Xof_lMAWDbr9IFCjmKl3z2zNj50OQyqo_jiYQtMgmdjKe4".to_owned());
+        let (key, (id, data)) = (SealingKey::derive(KEY), sealed.parts().unwrap());
         assert_eq!((id, key.open::<String>(&data, "item").as_deref()), (&*key.id, Some("token")));
     }
 

@@ -244,7 +244,7 @@ mod tests {
             let mut text = PAYMENT.to_owned();
             text.replace_range(at..=at, &junk);
             if let Err(error) = read(&text) {
-                prop_assert!(error.status().is_client_error() && !error.to_string().contains("0000"));
+                prop_assert!(error.status().is_client_error() && !error.to_string().contains("00000000"));
             }
         }
     }

@@ -74,8 +74,8 @@ fn field(request: &Request, name: &str) -> Option<String> {
     json::scalar_at(&request.body, name).filter(|text| !text.is_empty())
 }
 
-fn signed_time(secs: &str) -> Result<Time, Rejection> {
-    let secs = secs.parse().map_err(|_| Rejection::Malformed("the timestamp is no number".into()));
+fn signed_time(name: &str, secs: &str) -> Result<Time, Rejection> {
+    let secs = secs.parse().map_err(|_| Rejection::Malformed(format!("{name} is no number")));
     secs.map(Time::from_secs)
 }
 

@@ -16,7 +16,7 @@ fn verify(request: &Request, key: &str) -> Result<Authentic, Rejection> {
     let read = |name| header(request, &[&format!("webhook-{name}"), &format!("svix-{name}")]);
     let (id, time, body) = (read("id")?, read("timestamp")?, &request.body);
     let mut offered = read("signature")?.split_whitespace().take(MOST_SIGNATURES);
-    let signed_at = Some(signed_time(time)?);
+    let signed_at = Some(signed_time("webhook-timestamp", time)?);
     matching(if let Some(public) = key.strip_prefix("whpk_") {
         let public = UnparsedPublicKey::new(&ED25519, decode(public).ok_or(BAD_KEY)?);
         let signed = signed_parts(id, time, body).concat();
