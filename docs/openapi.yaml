@@ -200,7 +200,11 @@ paths:
         default: {$ref: '#/components/responses/Problem'}
   /activate:
     get:
-      summary: 'Cognito: confirm a user; see cognito.md'
+      summary: 'Cognito: confirm a user'
+      parameters:
+      - {name: user, in: query, schema: {type: string}}
+      - {name: code, in: query, schema: {type: string}}
+      - {name: provider, in: query, schema: {type: string}}
       responses: {'302': {description: Redirect}, '200': {description: Confirmed}, default: {$ref: '#/components/responses/Problem'}}
   /webhooks/{source}:
     post:
