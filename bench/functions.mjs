@@ -7,6 +7,7 @@ import { startServices } from './services.mjs';
 import { NAMES, makeSides } from './sides.mjs';
 
 const { STARTS = 9, WARM = 200, SOAK = 10_000, CHART } = process.env;
+const names = process.env.ONLY?.split(',') ?? NAMES;
 const services = await startServices();
 const sides = await makeSides(services);
 
@@ -58,7 +59,7 @@ async function soak(name) {
 }
 
 const rows = [];
-for (const name of NAMES) rows.push(await compare(name));
+for (const name of names) rows.push(await compare(name));
 printTable(
   [
     'Ours / Node',
@@ -98,6 +99,6 @@ printTable(
 services.rpcDelay = 0;
 
 const soaked = [];
-for (const name of Number(SOAK) ? NAMES : []) soaked.push(await soak(name));
+for (const name of Number(SOAK) ? names : []) soaked.push(await soak(name));
 printTable([`First → last tenth of ${SOAK} calls`, 'Peak MiB', 'Median ms, services included'], soaked);
 process.exit(0);

@@ -49,5 +49,6 @@ test('schemathesis finds no 5xx and no answer that departs from it', async (t) =
       { cwd: scratch(), timeout: 900_000 },
     );
     assert.equal(code, 0, stdout + stderr);
+    t.diagnostic(stdout.match(/[1-9]\d* generated.*/)[0]);
   }
 });
