@@ -233,6 +233,16 @@ test('a mint of superSUI takes its SUI from the gas coin, and needs no Pyth', as
   );
 });
 
+test('a wallet with more coins than are read can still trade', async (t) => {
+  const dust = Array.from({ length: 40 }, (_, at) => [`0xd${at}`, 1]);
+  sui.give(SENDER, SUI, { '0xc1': 5e9, ...Object.fromEntries(dust) });
+  t.after(() => sui.give(SENDER, SUI, { '0xc1': 5e9 }));
+  assert.equal(
+    commandsOf(ok(await trade({ side: 'mint', meta_coin: SUPER, coin: SUI, amount_in: 1e9 }))).length,
+    4,
+  );
+});
+
 test('each failure has its own error', async (t) => {
   assertProblem(await inline({ side: 'mint', amount_in: '500000001' }), 422, 'cap_exceeded');
   assertProblem(await inline({ amount_in: '500000001000' }), 422, 'insufficient_liquidity');

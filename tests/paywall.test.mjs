@@ -239,6 +239,15 @@ test('settling first: the upstream runs on money in hand, and a failed run is ma
   await assertBought(2, 10_000n);
 });
 
+test('a redirect within the route is not charged, so that following it buys the goods', async () => {
+  upstream.answer = ({ target }) =>
+    target === '/v1/docs' ? { status: 308, headers: { location: `${upstream.url}/v1/docs/` } } : undefined;
+  assert.deepEqual(await (await officialFetch()(`${stack.url}/paid/report/docs`)).json(), {
+    goods: '/v1/docs/',
+  });
+  await assertBought(2, 10_000n);
+});
+
 test('an unknown outcome is never a 402, and the goods come with the receipt', async (t) => {
   const paid = await payment(2, payer);
   await chain.holdBlocks(t);

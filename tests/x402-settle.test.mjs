@@ -350,6 +350,15 @@ describe('paid once or not at all, and later payments go through, when', () => {
   });
 });
 
+test('a payment whose success nobody was told of still verifies, until somebody is', async (t) => {
+  const [paid] = await newPayment();
+  const isValid = async () => ok(await stack.call('/x402/verify', { json: body(paid) })).isValid;
+  await chain.holdBlocks(t);
+  assert.equal(outcome(await settle(paid)), 'settlement_pending');
+  await chain.mine();
+  assert.deepEqual([await isValid(), outcome(await settle(paid)), await isValid()], [true, 'success', false]);
+});
+
 describe('the sweep', () => {
   test('raises the fees of a waiting transaction, up to the cap, and follows the version that is mined', async (t) => {
     const [paid] = await newPayment();
