@@ -1,6 +1,6 @@
 # Each target installs what it needs. Rust, Node and Python must be there already.
 
-.PHONY: dev test bench lint build chromium
+.PHONY: dev test bench fuzz lint build chromium
 
 dev: build node_modules/.installed
 	target/debug/countersign dev --data .countersign
@@ -15,7 +15,14 @@ MEASURED := countersign authorize callback refresh webhook voucher-sign x402-ver
 bench: node_modules/.installed
 	cargo build --locked --release --workspace $(addprefix --bin ,$(MEASURED))
 	COUNTERSIGN_PROFILE=release node bench/functions.mjs
+	COUNTERSIGN_PROFILE=release node bench/growth.mjs
 	COUNTERSIGN_PROFILE=release node bench/merkle.mjs
+
+fuzz: node_modules/.installed
+	cargo build --locked --release --workspace --bin countersign
+	RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/fuzz/instrument \
+		cargo build --locked --release --workspace --bin fuzz-files --bin fuzz-requests
+	COUNTERSIGN_PROFILE=release node fuzz/run.mjs
 
 lint: node_modules/.installed .venv/.installed
 	cargo fmt --all --check

@@ -6,11 +6,23 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { Pool, toEvent } from '../tests/support/lambda.mjs';
 import { PAYEE, now, payment, requirements } from '../tests/support/payments.mjs';
-import { binary, root, scratch } from '../tests/support/process.mjs';
+import { binary, eventually, root, scratch } from '../tests/support/process.mjs';
 import { awsClients } from '../tests/support/stack.mjs';
 import { delivery } from '../tests/support/webhooks.mjs';
+import { median, timed } from './report.mjs';
 
-export const NAMES = ['authorize', 'callback', 'refresh', 'webhook', 'voucher-sign', 'x402-verify'];
+const ALL = ['authorize', 'callback', 'refresh', 'webhook', 'voucher-sign', 'x402-verify'];
+export const NAMES = process.env.ONLY?.split(',') ?? ALL;
+
+/** Takes the sides in turn, so that all meet the same noise. Gives each side's results. */
+export async function inTurn(sides, count, action) {
+  const results = sides.map(() => []);
+  for (let round = 0; round < count; round += 1) {
+    for (const [at, side] of sides.entries()) results[at].push(await action(side, at));
+  }
+  return results;
+}
+export const middle = (key) => (results) => median(results.map((it) => it[key]));
 
 function eventOf(method, target, { headers = {}, body = '' } = {}) {
   const texts = Object.entries(headers).map(([name, value]) => [name, String(value)]);
@@ -27,12 +39,33 @@ class Side {
     Object.assign(this, { services, paid, commandOf, helpers: {} });
   }
 
+  /** Milliseconds and outbound requests of one call. */
+  async measure(name, instance) {
+    const event = await this.eventFor(name);
+    const before = this.services.requests;
+    return { ms: await timed(() => instance.call(event)), requests: this.services.requests - before };
+  }
+
+  /** From `exec` to the first answer. Forking this large process is no part of either side's start. */
+  async measureStart(name) {
+    const event = await this.eventFor(name);
+    const instance = this.launch(name, ['sh', '-c', 'kill -STOP $$; exec "$@"', 'sh']);
+    const [answer, before] = [instance.call(event), this.services.requests];
+    await eventually(instance.isPaused);
+    const forking = instance.cpuMs();
+    const ms = await timed(() => (instance.resume(), answer));
+    const result = { ms, cpuMs: instance.cpuMs() - forking, requests: this.services.requests - before };
+    return instance.stop().then(() => result);
+  }
+
   /** A function that has not started yet. */
-  launch(name) {
-    const pool = new Pool(name, this.services.env, 1, this.commandOf(name));
+  launch(name, wrapper = []) {
+    const pool = new Pool(name, this.services.env, 1, [...wrapper, ...this.commandOf(name)]);
     const proc = (file) => `/proc/${pool.instances[0].child.pid}/${file}`;
     return {
       stop: () => pool.kill(),
+      isPaused: () => pool.instances.length > 0 && /State:\s+T/.test(readFileSync(proc('status'), 'utf8')),
+      resume: () => pool.instances[0].child.kill('SIGCONT'),
       peakMib: () => readFileSync(proc('status'), 'utf8').match(/VmHWM:\s+(\d+)/)[1] / 1024,
       cpuMs: () =>
         readdirSync(proc('task')).reduce(
@@ -41,11 +74,8 @@ class Side {
         ),
       async call(event) {
         const answer = await pool.invoke(event);
-        assert.ok(
-          answer.statusCode < 400 && !/"isValid":false/.test(answer.body),
-          `${name}: ${JSON.stringify(answer)}\n${pool.log.slice(-800)}`,
-        );
-        return answer;
+        const isGood = answer.statusCode < 400 && !/"isValid":false/.test(answer.body);
+        return isGood ? answer : assert.fail(`${name}: ${JSON.stringify(answer)}\n${pool.log.slice(-800)}`);
       },
     };
   }
@@ -93,7 +123,7 @@ class Side {
 
 export async function makeSides(services) {
   const outdir = scratch();
-  const entryPoints = NAMES.map((name) => join(root, 'bench/peer', `${name}.mjs`));
+  const entryPoints = ALL.map((name) => join(root, 'bench/peer', `${name}.mjs`));
   await build({
     entryPoints,
     outdir,

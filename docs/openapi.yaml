@@ -152,51 +152,116 @@ paths:
   /user-password-auth:
     post:
       summary: 'Cognito: sign in with a password'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, password]
+              properties: {username: {type: string}, password: {type: string}, provider: {type: string}}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200': {description: Success, content: {application/json: {schema: {$ref: '#/components/schemas/Step'}}}}
         default: {$ref: '#/components/responses/Problem'}
   /srp/init:
     post:
       summary: 'Cognito: begin an SRP sign-in'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, srp_a]
+              properties: {username: {type: string}, srp_a: {type: string}, provider: {type: string}}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200': {description: Success, content: {application/json: {schema: {$ref: '#/components/schemas/Step'}}}}
         default: {$ref: '#/components/responses/Problem'}
   /srp/auth:
     post:
       summary: 'Cognito: complete an SRP sign-in'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [session, responses]
+              properties:
+                session: {type: string}
+                responses: {type: object, additionalProperties: {type: string}}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200': {description: Success, content: {application/json: {schema: {$ref: '#/components/schemas/Step'}}}}
         default: {$ref: '#/components/responses/Problem'}
   /challenge:
     post:
       summary: 'Cognito: answer a challenge'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [session, responses]
+              properties:
+                session: {type: string}
+                responses: {type: object, additionalProperties: {type: string}}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200': {description: Success, content: {application/json: {schema: {$ref: '#/components/schemas/Step'}}}}
         default: {$ref: '#/components/responses/Problem'}
   /sign-up:
     post:
       summary: 'Cognito: sign up'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, password]
+              properties:
+                username: {type: string}
+                password: {type: string}
+                attributes: {type: object, additionalProperties: {type: string}}
+                provider: {type: string}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '201':
+          description: Success
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [confirmed, activation_url]
+                properties: {confirmed: {type: boolean}, activation_url: {type: string}}
         default: {$ref: '#/components/responses/Problem'}
   /sign-up/resend:
     post:
       summary: 'Cognito: send the confirmation code again'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      requestBody:
+        content:
+          application/json: {schema: {type: object, required: [username], properties: {username: {type: string}, provider: {type: string}}}}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200':
+          description: Success
+          content: {application/json: {schema: {type: object, required: [activation_url], properties: {activation_url: {type: string}}}}}
         default: {$ref: '#/components/responses/Problem'}
   /user-registration:
     post:
-      summary: 'Cognito: report a confirmed user'
-      requestBody: {content: {application/json: {schema: {type: object, description: See cognito.md}}}}
+      summary: 'Cognito: report a confirmed user, with a machine token as the bearer'
+      parameters:
+      - {name: provider, in: query, schema: {type: string}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [userProfile]
+              properties:
+                userProfile:
+                  type: object
+                  properties: {sub: {type: string}, username: {type: string}}
+                  anyOf:
+                  - {required: [sub]}
+                  - {required: [username]}
       responses:
-        2XX: {description: Success, content: {application/json: {schema: {type: object}}}}
+        '200':
+          description: Success
+          content: {application/json: {schema: {type: object, required: [duplicate], properties: {duplicate: {type: boolean}}}}}
         default: {$ref: '#/components/responses/Problem'}
   /activate:
     get:
@@ -205,7 +270,7 @@ paths:
       - {name: user, in: query, schema: {type: string}}
       - {name: code, in: query, schema: {type: string}}
       - {name: provider, in: query, schema: {type: string}}
-      responses: {'302': {description: Redirect}, '200': {description: Confirmed}, default: {$ref: '#/components/responses/Problem'}}
+      responses: {'302': {description: Redirect}, default: {$ref: '#/components/responses/Problem'}}
   /webhooks/{source}:
     post:
       summary: Deliver a webhook, signed as its scheme asks
@@ -836,4 +901,10 @@ components:
       type: object
       required: [status, transactions]
       properties: {status: {enum: [mined, pending]}, transactions: {type: array, items: {$ref: '#/components/schemas/Hex'}}}
+    Step:
+      oneOf:
+      - {$ref: '#/components/schemas/Session'}
+      - type: object
+        required: [challenge, parameters, session]
+        properties: {challenge: {type: string}, parameters: {type: object, additionalProperties: {type: string}}, session: {type: string}}
     Stored: {type: object, properties: {id: {type: string}, duplicate: {type: boolean}, ignored: {type: boolean}}}

@@ -75,11 +75,20 @@ test(`${CHAOS_ROUNDS} rounds with seed ${CHAOS_SEED}`, async (t) => {
 
   const injected = [];
   const kill = async ({ caller }, pass) => (await pass(), await stack.pools[caller].kill(), 'hang up');
+  let leaseAbandoned = false;
+  async function abandonLease(call, pass) {
+    const answer = await pass();
+    if (answer.status !== 200) return answer;
+    leaseAbandoned = true;
+    return stack.pools.refresh.kill().then(() => 'hang up');
+  }
   const calm = stack.aws.inject(
     () => true,
     (call, pass) => {
-      // A renewal killed between the provider's answer and our write is lost whatever we do.
-      const fault = faultFor(call, call.caller !== 'refresh' && kill);
+      // A renewal killed between the provider's answer and our write is lost whatever we do. So that
+      // function dies only on taking the lease, when no other instance of it can be at that point.
+      const diesOnLease = call.input.ExpressionAttributeValues?.[':new_lease_owner'] && !leaseAbandoned;
+      const fault = diesOnLease ? abandonLease : faultFor(call, call.caller !== 'refresh' && kill);
       if (fault) injected.push(fault.name);
       return fault ? fault(call, pass) : pass();
     },
@@ -107,7 +116,7 @@ test(`${CHAOS_ROUNDS} rounds with seed ${CHAOS_SEED}`, async (t) => {
   }
   calm();
   t.diagnostic(JSON.stringify(tally(injected)));
-  assert.ok(injected.length > 0);
+  assert.ok(injected.length > 0 && leaseAbandoned);
 
   // The provider would have refused a refresh token that came twice, and ended the grant.
   assert.deepEqual([oidc.refusals, renewals.filter((it) => it.status !== 200)], [[], []]);

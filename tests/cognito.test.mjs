@@ -1,19 +1,15 @@
 // Cognito: against cognito-local where it can, and against a strict pool where it cannot.
 import assert from 'node:assert/strict';
-import { createHmac } from 'node:crypto';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
-import { promisify } from 'node:util';
 import { CognitoIdentityProvider } from '@aws-sdk/client-cognito-identity-provider';
-import { AuthenticationHelper, DateHelper } from 'amazon-cognito-identity-js';
-import bigInteger from 'amazon-cognito-identity-js/lib/BigInteger.js';
 import { jwtVerify } from 'jose';
 import { assertProblem, call, ok } from './support/client.mjs';
 import { eventually, freePort, root, scratch, start, times } from './support/process.mjs';
+import { srpProof } from './support/srp.mjs';
 import { Stack } from './support/stack.mjs';
-import { CODE, POOL_NAME, startStrictCognito } from './support/strict-cognito.mjs';
+import { CODE, startStrictCognito } from './support/strict-cognito.mjs';
 
-const BigInteger = bigInteger.default;
 const PASSWORD = 'Correct horse 1';
 const METABASE_KEY = 'ab'.repeat(32);
 const SIGN_UP =
@@ -264,37 +260,18 @@ describe('with a pool that checks every proof and hash', () => {
   });
   after(() => (pool.close(), stack.stop()));
 
-  /** The browser's half of SRP, by amazon-cognito-identity-js. */
-  async function srpProof(username, password, provider) {
-    const helper = new AuthenticationHelper(POOL_NAME);
-    const A = await promisify(helper.getLargeAValue.bind(helper))();
-    const { session, parameters: given } = ok(
-      await stack.call('/srp/init', { json: { username, provider, srp_a: A.toString(16) } }),
-    );
-    const numbers = [given.SRP_B, given.SALT].map((hex) => new BigInteger(hex, 16));
-    const key = await promisify(helper.getPasswordAuthenticationKey.bind(helper))(
-      given.USER_ID_FOR_SRP,
-      password,
-      ...numbers,
-    );
-    const TIMESTAMP = new DateHelper().getNowString();
-    const proof = createHmac('sha256', key)
-      .update(POOL_NAME + given.USER_ID_FOR_SRP)
-      .update(Buffer.from(given.SECRET_BLOCK, 'base64'))
-      .update(TIMESTAMP);
-    return { session, responses: { TIMESTAMP, PASSWORD_CLAIM_SIGNATURE: proof.digest('base64') } };
-  }
-
   async function signIn(provider) {
     const browser = stack.browser();
-    ok(await browser.call('/srp/auth', { json: await srpProof('ada@example.org', PASSWORD, provider) }));
+    ok(
+      await browser.call('/srp/auth', { json: await srpProof(stack, 'ada@example.org', PASSWORD, provider) }),
+    );
     return browser.loadSession();
   }
 
   test('SRP signs in with the right password, and not with a wrong one', async () => {
     assert.equal((await signIn()).session.user.email_verified, true);
     assertProblem(
-      await stack.call('/srp/auth', { json: await srpProof('ada@example.org', 'wrong') }),
+      await stack.call('/srp/auth', { json: await srpProof(stack, 'ada@example.org', 'wrong') }),
       401,
       'bad_credentials',
     );
@@ -302,7 +279,7 @@ describe('with a pool that checks every proof and hash', () => {
 
   test('a challenge cannot be forged, or turned to another user', async () => {
     const other = pool.addUser('other@example.org', 'another');
-    const proof = await srpProof('ada@example.org', PASSWORD);
+    const proof = await srpProof(stack, 'ada@example.org', PASSWORD);
     assertProblem(
       await stack.call('/srp/auth', { json: { ...proof, session: `${proof.session.slice(0, -4)}AAAA` } }),
       400,
@@ -317,7 +294,7 @@ describe('with a pool that checks every proof and hash', () => {
     const browser = stack.browser();
     const answer = ({ session }, responses) => browser.call('/challenge', { json: { session, responses } });
     const first = ok(
-      await browser.call('/srp/auth', { json: await srpProof('fresh@example.org', 'temporary') }),
+      await browser.call('/srp/auth', { json: await srpProof(stack, 'fresh@example.org', 'temporary') }),
     );
     assertProblem(await answer(first, { NEW_PASSWORD: 'short' }), 400, 'bad_field', /policy/);
     const grab = { NEW_PASSWORD: PASSWORD, 'userAttributes.custom:role': 'admin' };
@@ -399,7 +376,7 @@ describe('with a pool that checks every proof and hash', () => {
       );
     }
     pool.users.at(-1).mfa = true;
-    const { session, responses } = await srpProof('grace@example.org', PASSWORD);
+    const { session, responses } = await srpProof(stack, 'grace@example.org', PASSWORD);
     const values = {
       SRP_SESSION: session,
       SRP_SIGNATURE: responses.PASSWORD_CLAIM_SIGNATURE,

@@ -5,9 +5,10 @@ import { after, afterEach, before, test } from 'node:test';
 import { encodeFunctionData } from 'viem';
 import { accounts, newAccount } from './support/chain.mjs';
 import { assertProblem, ok } from './support/client.mjs';
+import { forwardRequest } from './support/forwarder.mjs';
 import { mintCampaign, newPerson, withWallet } from './support/journey.mjs';
 import { startOidc } from './support/oidc.mjs';
-import { now, startMarket } from './support/payments.mjs';
+import { startMarket } from './support/payments.mjs';
 import { eventually, scratchFile, tally, times } from './support/process.mjs';
 import { compile } from './support/solidity.mjs';
 import { Stack } from './support/stack.mjs';
@@ -56,33 +57,7 @@ before(async () => {
 afterEach(() => (chain.fault = undefined));
 after(() => Promise.all([oidc.close(), chain.stop(), stack.stop()]));
 
-async function forward(name, wallet, { note = 'hello', ...changes } = {}) {
-  const [forwarder, isNewer] = [forwarders[name], name === 'newer'];
-  const nonce = String(await forwarder.read(isNewer ? 'nonces' : 'getNonce', wallet.address));
-  const data = encodeFunctionData({ ...clubs[name], functionName: 'sign', args: [note] });
-  const request = {
-    from: wallet.address,
-    to: clubs[name].address,
-    value: '0',
-    gas: '200000',
-    nonce,
-    ...(isNewer && { deadline: now() + 600 }),
-    data,
-    ...changes,
-  };
-  const types = { from: 'address', to: 'address', deadline: 'uint48', data: 'bytes' };
-  const signature = await wallet.signTypedData({
-    domain: {
-      ...(isNewer ? { name: 'Newer', version: '1' } : { name: 'MinimalForwarder', version: '0.0.1' }),
-      chainId: 84532,
-      verifyingContract: forwarder.address,
-    },
-    types: { ForwardRequest: Object.keys(request).map((name) => ({ name, type: types[name] ?? 'uint256' })) },
-    primaryType: 'ForwardRequest',
-    message: request,
-  });
-  return { request, signature };
-}
+const forward = (name, ...rest) => forwardRequest(forwarders[name], clubs[name], ...rest);
 
 async function invite(
   wallet,
@@ -179,6 +154,22 @@ test('the sweep finishes an invite whose instance died before it broadcast', asy
     async () => (await stack.invoke('sweep', {}), (await clubs.club.read('invites', json.signature)) === 2),
   );
   assert.equal(ok(await relay('club', json)).status, 'mined');
+});
+
+test('a node whose receipts trail its counts does not make a mined request look lost', async () => {
+  const [json, sent] = [await forward('club', newAccount()), await chain.sent()];
+  chain.fault = async (batch, pass) => {
+    const isReceipt = ({ id }) => batch[id].method === 'eth_getTransactionReceipt';
+    return {
+      json: JSON.parse((await pass()).body).map((it) => (isReceipt(it) ? { ...it, result: null } : it)),
+    };
+  };
+  await eventually(async () => {
+    assert.equal((await post('club', json)).status, 202);
+    return (await stack.items('relay')).some((job) => job.displaced_at);
+  });
+  chain.fault = undefined;
+  assert.deepEqual([ok(await relay('club', json)).status, await chain.sent()], ['mined', sent + 1]);
 });
 
 test('a campaign can require a role, or a balance, of the proven wallet', async () => {

@@ -7,7 +7,7 @@ import { faults } from './support/aws.mjs';
 import { USDC, accounts, circle, newAccount } from './support/chain.mjs';
 import { assertProblem, ok } from './support/client.mjs';
 import { PAYEE, now, payment, requirements, startMarket } from './support/payments.mjs';
-import { eventually, tally, times } from './support/process.mjs';
+import { eventually, relay, tally, times } from './support/process.mjs';
 import { Stack } from './support/stack.mjs';
 
 const USED = 'invalid_exact_evm_nonce_already_used';
@@ -321,6 +321,21 @@ describe('paid once or not at all, and later payments go through, when', () => {
       });
     });
     assert.deepEqual([answer.success, answer.transaction, spent], [true, theirs, 10_000n]);
+  });
+
+  test('someone else submits it first, and a node that is a block behind sees nothing wrong', async (t) => {
+    let stale = 0;
+    const { answer, spent } = await afterMishap(t, async ({ sent }) => {
+      const earlier = toHex(await chain.client.getBlockNumber());
+      await chain.client.sendTransaction({ account: accounts[0], to: USDC, data: sent.input, ...ahead });
+      const asksWhy = (batch) => batch.length === 4 && batch.every(({ method }) => method === 'eth_call');
+      const behind = (request) => Buffer.from(String(request.body).replaceAll('latest', earlier));
+      chain.fault = (batch, pass, request) =>
+        asksWhy(batch) && ++stale <= 2
+          ? relay(chain.directUrl, { ...request, body: behind(request) })
+          : pass();
+    });
+    assert.deepEqual([answer.success, spent, stale > 2], [true, 10_000n, true]);
   });
 
   test("the payer's funds go after verify", async (t) => {

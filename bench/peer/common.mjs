@@ -2,6 +2,10 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { Agent, request } from 'node:http';
 import { text } from 'node:stream/consumers';
+import tls from 'node:tls';
+
+// The services' curve, so that no handshake has to begin again.
+tls.DEFAULT_ECDH_CURVE = 'X25519';
 
 export const settings = JSON.parse(process.env.PEER_SETTINGS);
 export const TableName = process.env.COUNTERSIGN_TABLE;

@@ -29,6 +29,9 @@ pub use crate::{
     app::App,
     auth::{Principal, TokenVerifier},
     config::{Config, ConfigError},
-    platform::{Deployment, MissingVariable, error::Error},
+    platform::{
+        deployment::{Deployment, MissingVariable},
+        error::Error,
+    },
     x402::client,
 };

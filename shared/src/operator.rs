@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use crate::{
-    App, Config, Error,
-    platform::{Deployment, Platform, settings::refer},
+    App, Config, Deployment, Error,
+    platform::{Platform, settings::refer},
 };
 pub use crate::{
     auth::{Holder, LoginSummary, Logins},

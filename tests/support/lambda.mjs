@@ -17,6 +17,7 @@ class Instance {
     });
     this.child.closed.then(() => {
       this.dead = true;
+      this.#answer?.open({ errorMessage: 'the instance died' });
       this.api.close();
     });
     return this;
@@ -26,10 +27,7 @@ class Instance {
   invoke(event) {
     this.#answer = gate();
     this.#next.open(event);
-    return Promise.race([
-      this.#answer,
-      this.child.closed.then(() => ({ errorMessage: 'the instance died' })),
-    ]);
+    return this.#answer;
   }
 
   async #runtimeApi(path, body) {

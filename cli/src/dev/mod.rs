@@ -4,6 +4,7 @@ mod aws;
 mod data;
 mod demo;
 mod gateway;
+mod services;
 mod table;
 mod triggers;
 

@@ -13,8 +13,9 @@ mod session;
 mod settings;
 mod sign_in;
 mod upstream;
+mod warm_up;
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::AtomicBool};
 
 use url::Url;
 
@@ -40,11 +41,12 @@ pub(crate) struct Auth {
     platform: Arc<Platform>,
     settings: Settings,
     origins: Arc<Origins>,
+    warmed_up: AtomicBool,
 }
 
 impl Auth {
     pub(crate) fn new(platform: Arc<Platform>, settings: Settings, origins: Arc<Origins>) -> Self {
-        Self { platform, settings, origins }
+        Self { platform, settings, origins, warmed_up: AtomicBool::new(false) }
     }
 
     fn provider(&self, name: &str) -> Result<&Provider> {

@@ -15,8 +15,7 @@ use crate::platform::{
     clock::Time,
     error::{Code, Error, Result},
     http::forward::{Forward, Target},
-    settings::{Header, Invalid, Named, SafeUrl, Span, refer},
-    text,
+    settings::{Header, Invalid, Named, SafeUrl, Span, find, refer},
 };
 
 /// After a failed renewal, how long a token that still works is used without another try.
@@ -57,9 +56,7 @@ impl Upstream {
 
 impl Auth {
     pub(super) fn upstream(&self, name: &str) -> Result<&Upstream> {
-        self.settings.upstreams.get(name).ok_or_else(|| {
-            Code::UnknownUpstream.with(format!("no upstream is named {}", text::quoted(name)))
-        })
+        find(&self.settings.upstreams, name, "upstream", Code::UnknownUpstream)
     }
 
     /// Calls an upstream with an organization's tokens, for code that has no browser.

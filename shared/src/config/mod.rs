@@ -19,7 +19,7 @@ use crate::{
     platform::{
         evm::{Chain, ChainSettings},
         http::Origins,
-        settings::{Invalid, Named, SafeUrl, check_each, ensure},
+        settings::{Invalid, Named, SafeUrl, check_each},
         text,
     },
     voucher::{
@@ -125,13 +125,7 @@ impl Config {
         let has_providers = !providers.is_empty();
         let sign_in = auth::Sections { providers, sessions, upstreams, authorizer, metabase };
         let File { public_url, cors_origins, mut chains, campaigns, merkle, x402, paid, .. } = file;
-        let bare =
-            |url: &SafeUrl| (url.query(), url.fragment(), url.username()) == (None, None, "");
-        ensure(
-            public_url.as_ref().is_none_or(bare),
-            "public_url",
-            "must end with its host or path",
-        )?;
+        public_url.iter().try_for_each(|url| url.ensure_bare("public_url"))?;
         x402.iter().for_each(|settings| settings.lend_relayer(&mut chains));
         let chains = check_each("chains", chains, |_, chain| Chain::new(chain).map(Arc::new))?;
         let x402 = x402::Settings::new(x402, paid, &chains, public_url.as_ref())?;

@@ -18,8 +18,7 @@ use crate::platform::{
     api_keys::Presented,
     error::{Code, Result},
     http::Request,
-    settings::Named,
-    text,
+    settings::{Named, find},
 };
 
 pub(crate) struct Contracts {
@@ -34,10 +33,8 @@ impl Contracts {
 
     /// The contract that the route names, once the caller has shown any key that it requires.
     async fn admit(&self, request: &Request) -> Result<&Contract> {
-        let name = request.param("name");
-        let contract = self.contracts.get(name).ok_or_else(|| {
-            Code::UnknownContract.with(format!("no contract is named {}", text::quoted(name)))
-        })?;
+        let contract =
+            find(&self.contracts, request.param("name"), "contract", Code::UnknownContract)?;
         if contract.require_api_key {
             self.check_api_key(request).await?;
         }

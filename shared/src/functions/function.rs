@@ -62,12 +62,14 @@ impl Function {
     }
 
     /// The method and path of each route, as API Gateway writes them.
+    #[doc(hidden)]
     pub fn routes(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let own = self.routes.iter().map(|route| (route.method, route.path));
         own.chain(self.preflights.then_some(("OPTIONS", "/{path+}")))
     }
 
     /// Whether one of its routes has this path, under this method or, given none, any.
+    #[doc(hidden)]
     pub fn serves(&self, method: Option<&str>, path: &str) -> bool {
         router::has_route(self.routes, method, path)
     }
@@ -86,6 +88,7 @@ impl Function {
     }
 
     /// Answers one event within `time`. On a gateway's route, a refusal is an answer and not an error.
+    #[doc(hidden)]
     pub async fn invoke(
         &self,
         app: &App,

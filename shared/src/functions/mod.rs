@@ -182,6 +182,7 @@ pub static SWEEP: Function =
     Function::events("sweep", |app, event, deadline| Box::pin(sweep::run(app, event, deadline)));
 
 /// Every function. A binary that names this links them all.
+#[doc(hidden)]
 pub static ALL: &[&Function] = &[
     &AUTHORIZE,
     &CALLBACK,

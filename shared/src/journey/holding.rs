@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
-use alloy_sol_types::{SolValue, sol};
+use alloy_sol_types::sol;
 
 use crate::{
     platform::{
@@ -68,7 +68,7 @@ impl Holding {
             }
         };
         let [answer] = self.chain.ask(platform, [query]).await?;
-        match answer.output()?.and_then(|word| U256::abi_decode(&word).ok()) {
+        match answer.number()? {
             Some(held) if held >= least => Ok(()),
             Some(_) => Err(lack),
             None => {

@@ -7,7 +7,8 @@ use alloy_primitives::Address;
 
 use super::{
     Gate, Journey,
-    grants::{Grant, not_entitled},
+    claims::Claims,
+    grants::not_entitled,
     wallet::{Wallet, person_id},
 };
 use crate::{
@@ -17,7 +18,7 @@ use crate::{
         error::{Code, Result},
         http::{Reply, Request},
     },
-    voucher::{Caller, Campaign, Cap, Issuance},
+    voucher::{Caller, Campaign, Issuance},
     x402::{Checkout, Standing},
 };
 
@@ -42,7 +43,7 @@ impl Journey {
             payment: tender.as_ref().and_then(|it| it.as_ref().ok()?.payer_and_id()),
         };
         let mut issuance = self.vouchers.begin(campaign, request, caller).await?;
-        let claims = self.claims_for(gate, campaign, person.as_ref());
+        let claims = self.qualify(gate, campaign, person.as_ref());
         match tender {
             None if issuance.is_repeat() => {}
             None => spend(claims.await?, &mut issuance).await?,
@@ -50,7 +51,7 @@ impl Journey {
             // A stock client begins its retry unpaid, and may itself have taken the last one.
             Some(Err(challenge)) if request.idempotency_key()?.is_some() => return Ok(challenge),
             // Nobody else is asked to pay for what they could not have.
-            Some(Err(_)) if claims.await?.is_empty() => return Err(not_entitled()),
+            Some(Err(_)) if claims.await?.are_used_up() => return Err(not_entitled()),
             Some(Err(challenge)) => return issuance.check_available().await.map(|()| challenge),
         }
         issuance.hand_over().await
@@ -67,29 +68,26 @@ impl Journey {
         Ok(Person { login, wallet: wallet.address })
     }
 
-    /// Checks what the wallet must hold, and gives the claims to try, oldest first; or a single `None`
-    /// if the campaign needs none. A repeat is not asked again.
-    async fn claims_for(
+    /// Not for a repeat: what a person held and could claim counts as of their first request.
+    async fn qualify(
         &self,
         gate: &Gate,
         campaign: &Campaign,
         person: Option<&Person>,
-    ) -> Result<Vec<Option<Cap>>> {
-        let Some(Person { login, wallet }) = person else { return Ok(vec![None]) };
+    ) -> Result<Claims> {
+        let Some(Person { login, wallet }) = person else { return Ok(Claims::NotNeeded) };
         for holding in &gate.holdings {
             holding.check(&self.platform, *wallet).await?;
         }
         if !gate.entitlement {
-            return Ok(vec![None]);
+            return Ok(Claims::NotNeeded);
         }
-        let grants = Grant::of(&self.platform.table, login, Some(*wallet)).await?;
-        let open = grants.iter().filter(|it| it.campaign == *campaign.name && it.left() > 0);
-        Ok(open.map(|grant| Some(grant.one_claim())).collect())
+        Claims::open_to(&self.platform.table, login, *wallet, campaign).await
     }
 }
 
-async fn spend(claims: Vec<Option<Cap>>, issuance: &mut Issuance<'_>) -> Result<()> {
-    for claim in claims {
+async fn spend(claims: Claims, issuance: &mut Issuance<'_>) -> Result<()> {
+    for claim in claims.tries() {
         match issuance.sign(issuance.caps(claim)?).await {
             Err(error) if error.is(Code::NotEntitled) => {}
             outcome => return outcome,
@@ -101,7 +99,7 @@ async fn spend(claims: Vec<Option<Cap>>, issuance: &mut Issuance<'_>) -> Result<
 
 async fn sell(
     checkout: &Checkout<'_>,
-    claims: impl Future<Output = Result<Vec<Option<Cap>>>>,
+    claims: impl Future<Output = Result<Claims>>,
     mut issuance: Issuance<'_>,
 ) -> Result<Reply> {
     let claimed = match checkout.open(&issuance.fingerprint()).await? {
@@ -111,7 +109,7 @@ async fn sell(
         Standing::Verified(_) if issuance.is_repeat() => return issuance.hand_over().await,
         Standing::Verified(verified) => 'claimed: {
             issuance.rehearse().await?;
-            for claim in claims.await? {
+            for claim in claims.await?.tries() {
                 let caps = issuance.caps(claim)?;
                 match checkout.claim(&verified, caps.shares(), caps.writes()?).await? {
                     Ok(claimed) => break 'claimed claimed,

@@ -1,6 +1,7 @@
 //! Joins the areas: an event grants an entitlement, a signed-in person proves a wallet, and a
 //! campaign asks for any of these, or for a payment, before it signs.
 
+mod claims;
 mod conditions;
 mod gate;
 mod granting;

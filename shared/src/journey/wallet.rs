@@ -1,12 +1,12 @@
-//! A signed-in person's wallet, and what they can claim.
+//! A signed-in person's wallet.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::time::Duration;
 
 use alloy_primitives::{Address, eip191_hash_message};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Journey, grants::Grant, siwe::Message};
+use super::{Journey, siwe::Message};
 use crate::{
     auth::Login,
     platform::{
@@ -56,7 +56,7 @@ impl Wallet {
         Key::new("wallet", person_id(login))
     }
 
-    fn to_json(&self) -> Value {
+    pub(super) fn to_json(&self) -> Value {
         json!({ "address": self.address.to_string(), "only_on": self.only_on, "linked_at": self.linked_at.secs() })
     }
 }
@@ -137,23 +137,6 @@ impl Journey {
         let login = self.auth.authenticate(request).await?.login;
         self.platform.table.apply([Write::delete(Wallet::key(&login))]).await?;
         Ok(Reply::json(&json!({ "wallet": null })))
-    }
-
-    /// `GET /claims`
-    pub(crate) async fn claims(&self, request: &Request) -> Result<Reply> {
-        let (table, login) = (&self.platform.table, self.auth.authenticate(request).await?.login);
-        let wallet = table.get::<Wallet>(&Wallet::key(&login)).await?;
-        let mut totals = BTreeMap::<_, (u64, u64)>::new();
-        for grant in Grant::of(table, &login, wallet.as_ref().map(|it| it.address)).await? {
-            let (left, claimed) = totals.entry(grant.campaign.clone()).or_default();
-            *left += u64::from(grant.left());
-            *claimed += u64::from(grant.taken);
-        }
-        let claims = totals.into_iter().map(|(campaign, (left, claimed))| {
-            json!({ "campaign": campaign, "left": left, "claimed": claimed })
-        });
-        let wallet = wallet.as_ref().map(Wallet::to_json);
-        Ok(Reply::json(&json!({ "wallet": wallet, "claims": claims.collect::<Value>() })))
     }
 
     fn check(&self, message: &Message) -> Result<()> {

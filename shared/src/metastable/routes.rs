@@ -20,7 +20,7 @@ use crate::platform::{
     evm::value,
     http::{Reply, Request},
     json::{Object, Reader, extended},
-    text,
+    settings::find,
 };
 
 /// How far below the quote a trade may come out, in hundredths of a percent.
@@ -147,8 +147,7 @@ impl Metastable {
 
     async fn named_vault(&self, request: &Request) -> Result<(Live<'_>, &VaultSettings)> {
         let (live, name) = (self.live(request).await?, request.param("vault"));
-        let unknown = || Code::NotFound.with(format!("no vault is named {}", text::quoted(name)));
-        Ok((live, live.settings.vaults.get(name).ok_or_else(unknown)?))
+        Ok((live, find(&live.settings.vaults, name, "vault", Code::NotFound)?))
     }
 }
 

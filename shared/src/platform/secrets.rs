@@ -66,6 +66,11 @@ impl Secret {
         // `--secret-string file://…` brings along the file's byte-order mark and last line break.
         self.text.trim_start_matches('\u{FEFF}').trim()
     }
+
+    /// Whether both come from one fetch.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.text, &other.text)
+    }
 }
 
 impl fmt::Debug for Secret {
@@ -114,7 +119,7 @@ impl Secrets {
 /// One secret, not read yet.
 pub(crate) struct Handle<'a> {
     secrets: &'a Secrets,
-    id: String,
+    pub(super) id: String,
 }
 
 impl Handle<'_> {

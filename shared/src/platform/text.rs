@@ -27,6 +27,11 @@ pub(crate) fn line_at(bytes: &[u8], offset: usize) -> usize {
     1 + bytes.iter().take(offset).filter(|&&byte| byte == b'\n').count()
 }
 
+/// Whether the text has nothing but ASCII letters, digits and these `marks`.
+pub(crate) fn is_plain(text: &str, marks: &str) -> bool {
+    text.chars().all(|it| it.is_ascii_alphanumeric() || marks.contains(it))
+}
+
 /// A caller's own words, cut short and quoted, for use in an error message.
 pub(crate) fn quoted(words: &str) -> String {
     let shown: String = words.chars().take(64).flat_map(char::escape_debug).collect();

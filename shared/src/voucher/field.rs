@@ -62,6 +62,14 @@ impl Field {
         Self::new(name, kind, Origin::Given)
     }
 
+    /// The two that begin every format for a contract.
+    pub(super) fn target() -> [Self; 2] {
+        [
+            Self::new("chainId", "uint256", Origin::Campaign),
+            Self::new("contract", "address", Origin::Campaign),
+        ]
+    }
+
     /// The value in canonical form, so that two spellings of it are one.
     pub(super) fn read(&self, value: &Value) -> Result<Value> {
         match &self.kind {

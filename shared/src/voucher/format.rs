@@ -119,11 +119,7 @@ impl Format {
     pub(super) fn on_chain<V: Voucher + DeserializeOwned + 'static>(
         own: impl IntoIterator<Item = Field>,
     ) -> Self {
-        let target = [
-            Field::new("chainId", "uint256", Origin::Campaign),
-            Field::new("contract", "address", Origin::Campaign),
-        ];
-        Self { on_chain: true, ..Self::off_chain::<V>(target.into_iter().chain(own)) }
+        Self { on_chain: true, ..Self::off_chain::<V>(Field::target().into_iter().chain(own)) }
     }
 
     pub(super) fn off_chain<V: Voucher + DeserializeOwned + 'static>(

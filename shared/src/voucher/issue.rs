@@ -85,7 +85,7 @@ impl Vouchers {
     }
 
     pub(super) async fn signer(&self, campaign: &Campaign) -> Result<SigningKey> {
-        SigningKey::load(self.platform.secrets.named(Purpose::Voucher, &campaign.signer)).await
+        self.platform.signing_key(Purpose::Voucher, &campaign.signer).await
     }
 }
 

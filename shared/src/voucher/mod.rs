@@ -29,8 +29,7 @@ pub use self::{offline::sign_offline, read::SignerCheck};
 use crate::platform::{
     Platform,
     error::{Code, Result},
-    settings::Named,
-    text,
+    settings::{Named, find},
 };
 
 pub(crate) struct Vouchers {
@@ -54,8 +53,6 @@ impl Vouchers {
     }
 
     pub(crate) fn campaign(&self, name: &str) -> Result<&Campaign> {
-        self.campaigns.get(name).ok_or_else(|| {
-            Code::UnknownCampaign.with(format!("no campaign is named {}", text::quoted(name)))
-        })
+        find(&self.campaigns, name, "campaign", Code::UnknownCampaign)
     }
 }

@@ -7,7 +7,6 @@ use std::{
 };
 
 use alloy_primitives::{Address, U256};
-use alloy_sol_types::SolValue;
 use serde_json::Value;
 use tokio::sync::{Mutex, MutexGuard};
 
@@ -49,7 +48,7 @@ pub(super) async fn look_up(
         let Some(answer) = lookup.view.as_ref().and_then(|_| answers.next()) else {
             return Ok(U256::ZERO);
         };
-        answer.output()?.and_then(|word| U256::abi_decode(&word).ok()).ok_or_else(|| {
+        answer.number()?.ok_or_else(|| {
             let detail =
                 "the contract did not tell the nonce; check the campaign's `contract` and `signer`";
             Code::Misconfigured.with(detail)

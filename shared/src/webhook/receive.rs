@@ -14,15 +14,13 @@ use crate::platform::{
     events::{BODY_LIMIT, NewEvent},
     http::{Reply, Request},
     secrets::{Handle, Purpose},
-    text,
+    settings::find,
 };
 
 impl Inbox {
     pub(crate) async fn receive(&self, request: &Request) -> Result<Reply> {
         let name = request.param("source");
-        let source = self.settings.sources.get(name).ok_or_else(|| {
-            Code::UnknownSource.with(format!("no webhook source is named {}", text::quoted(name)))
-        })?;
+        let source = find(&self.settings.sources, name, "webhook source", Code::UnknownSource)?;
         let body = request.body(BODY_LIMIT)?;
         let Authentic { delivery_id, topic, signed_at } =
             self.authenticate(source, request).await?;

@@ -7,6 +7,7 @@ pub mod client;
 mod eip3009;
 mod networks;
 mod offers;
+mod outcome;
 mod paywall;
 mod reason;
 mod record;

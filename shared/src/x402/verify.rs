@@ -4,7 +4,6 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use alloy_primitives::{Address, B256, Bytes, U64, U256};
-use serde_json::json;
 
 use super::{
     Facilitator,
@@ -135,9 +134,7 @@ impl Facilitator {
         needed_at: Time,
     ) -> Result<Verdict<Settlement>> {
         let Candidate { network, asset, domain, authorization, transfer, .. } = candidate;
-        let block = self
-            .simulate(candidate, needed_at, Some(Query::new("eth_blockNumber", json!([]))))
-            .await?;
+        let block = self.simulate(candidate, needed_at, Some(Query::block_number())).await?;
         Ok(block.map(|block| Settlement {
             id: candidate.id(),
             purpose: purpose.to_owned(),

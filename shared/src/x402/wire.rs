@@ -13,6 +13,7 @@ use crate::platform::{
     error::{Code, Result},
     evm::value,
     json::{self, Reader, extended},
+    text,
 };
 
 /// Our paywall's header on a failure, by which a buyer tells it from a gateway's.
@@ -152,9 +153,9 @@ impl Payment {
 
 fn identifier(json: &Reader) -> Result<Option<String>> {
     let id = json.get("extensions").and_then(|it| it.pointer("/payment-identifier/info/id"));
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
     let read = |id: &Value| {
-        let id = id.as_str().filter(|id| (16..=128).contains(&id.len()) && id.bytes().all(allowed));
+        let id =
+            id.as_str().filter(|id| (16..=128).contains(&id.len()) && text::is_plain(id, "-_"));
         let fault = || {
             json.fault(
                 "extensions.payment-identifier",

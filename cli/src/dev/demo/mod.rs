@@ -77,8 +77,10 @@ impl Demo {
                 "curl -s -w '\\n' {url}/x402/verify -H 'content-type: application/json' -d @{}",
                 quote(&payment_file.to_string_lossy())
             ),
-            None => "# Not available: anvil or the USDC package was not found. `make dev` installs them."
-                .to_owned(),
+            None => format!(
+                "# It needs a chain. Start again in a folder where you have run\n# {}",
+                chain::INSTALL
+            ),
         };
         format!(
             r#"

@@ -4,6 +4,7 @@ mod cognito;
 mod cognito_api;
 mod endpoints;
 mod fetch;
+mod keeper;
 mod oidc;
 mod plain;
 mod riseact;
@@ -18,6 +19,7 @@ pub(super) use self::{
     cognito_api::{Challenge, CognitoApi, CognitoError, Step},
     endpoints::Endpoints,
     fetch::{fetch_json, provider_unavailable},
+    keeper::Keeper,
     riseact::parse_organization,
     token::{Grant, TokenClient, TokenError},
 };
@@ -95,13 +97,6 @@ pub(super) struct Identity {
 pub(super) struct Expected<'a> {
     pub(super) nonce: Option<&'a str>,
     pub(super) organization: Option<&'a str>,
-}
-
-/// The way to renew and revoke one set of tokens, with all it needs already loaded.
-pub(super) enum Keeper<'a> {
-    OAuth(Box<TokenClient<'a>>),
-    /// With the user's name, for tokens from Cognito's own API.
-    Cognito(CognitoApi<'a>, String),
 }
 
 impl Provider {
@@ -273,17 +268,6 @@ impl Provider {
         }
     }
 
-    pub(super) async fn keeper<'a>(
-        &'a self,
-        platform: &'a Platform,
-        tokens: &Tokens,
-    ) -> Result<Keeper<'a>> {
-        Ok(match &tokens.cognito_user {
-            Some(user) => Keeper::Cognito(self.cognito_api(platform).await?, user.clone()),
-            None => Keeper::OAuth(Box::new(self.token_client(platform).await?)),
-        })
-    }
-
     async fn verify(&self, outbound: &Outbound, token: &str) -> Result<Signed> {
         let endpoints = self.endpoints(outbound).await?;
         let jwks = endpoints::required(&endpoints.jwks, "jwks_url")?;
@@ -307,29 +291,6 @@ impl Provider {
     async fn secret(&self, platform: &Platform) -> Result<Option<Secret>> {
         let Some(name) = &self.client_secret else { return Ok(None) };
         platform.secrets.named(Purpose::Auth, name).current().await.map(Some)
-    }
-}
-
-impl Keeper<'_> {
-    pub(super) async fn refresh(
-        &self,
-        token: &str,
-        timeout: Duration,
-    ) -> Result<Grant, TokenError> {
-        match self {
-            Self::OAuth(client) => client.refresh(token, timeout).await,
-            Self::Cognito(api, user) => api.refresh(user, token, timeout).await,
-        }
-    }
-
-    /// Whether the provider took the revocation. Our own record is gone either way, so a failure
-    /// is logged and not raised.
-    pub(super) async fn revoke(&self, tokens: &Tokens) -> bool {
-        let outcome = match self {
-            Self::OAuth(client) => client.revoke(tokens).await,
-            Self::Cognito(api, _) => api.revoke(tokens).await,
-        };
-        outcome.inspect_err(crate::Error::log).unwrap_or(false)
     }
 }
 

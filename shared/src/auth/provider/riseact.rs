@@ -18,6 +18,7 @@ use crate::{
         error::{Code, Error, Result},
         http::Outbound,
         settings::{Invalid, SafeUrl},
+        text,
     },
 };
 
@@ -87,7 +88,7 @@ impl Riseact {
 
 /// An organization's domain, in the one spelling that we store.
 pub(crate) fn parse_organization(domain: &str) -> Result<String> {
-    let plain = domain.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    let plain = text::is_plain(domain, "-._");
     if plain && (1..=253).contains(&domain.len()) {
         return Ok(domain.to_ascii_lowercase());
     }

@@ -13,6 +13,7 @@ use crate::{
         crypto,
         error::{Error, Result},
         http::{Reply, Request},
+        text,
     },
 };
 
@@ -62,11 +63,10 @@ impl Auth {
     /// A token that scripts can read is a weaker thing than our cookie, so only frames get one.
     fn check_handoff(&self, challenge: &str) -> Result<()> {
         let fault = |fault| Err(Error::bad_field("handoff_challenge", fault));
-        let base64url = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
         if self.settings.sessions.embedded_in.as_ref().is_none_or(Vec::is_empty) {
             return fault("is for embedded apps; set `sessions.embedded_in`");
         }
-        if challenge.len() != 43 || !challenge.bytes().all(base64url) {
+        if challenge.len() != 43 || !text::is_plain(challenge, "-_") {
             return fault("must be a SHA-256 hash in base64url, without padding");
         }
         Ok(())

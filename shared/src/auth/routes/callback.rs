@@ -9,6 +9,7 @@ use crate::{
         records::{Flow, Goal, Handoff},
         settings::SameSite,
         sign_in::Admitted,
+        warm_up::Errand,
     },
     platform::{
         crypto,
@@ -23,12 +24,14 @@ impl Auth {
     pub(crate) async fn callback(&self, request: &Request) -> Result<Reply> {
         let Self { platform, settings, .. } = self;
         let state = request.required_query("state")?;
-        let flow = platform.table.get::<Flow>(&Flow::key(&state)).await?;
-        let flow = flow.filter(|flow| !flow.spent).ok_or_else(stale)?;
+        let (key, named) = (Flow::key(&state), request.param("provider"));
+        let (flow, ()) =
+            tokio::join!(platform.table.get::<Flow>(&key), self.warm_up(Errand::SignIn, named));
+        let flow = flow?.filter(|flow| !flow.spent).ok_or_else(stale)?;
         let handoff_challenge = self.bind_to_browser(request, &flow, &state)?;
         let provider = self.provider(&flow.provider)?;
 
-        if request.param("provider") != if provider.own_callback { &*provider.name } else { "" } {
+        if named != if provider.own_callback { &*provider.name } else { "" } {
             return Err(Code::SignInFailed.with("this is the callback of another provider"));
         }
 
@@ -42,7 +45,7 @@ impl Auth {
         )?;
         endpoints.check_iss(request.query("iss")?.as_deref())?;
         let code = code_in(request)?;
-        if !platform.table.commit([Write::spend::<Flow>(Flow::key(&state))]).await?.is_done() {
+        if !platform.table.commit([Write::spend::<Flow>(key)]).await?.is_done() {
             return Err(stale());
         }
 

@@ -3,7 +3,7 @@
 use http::StatusCode;
 use serde_json::{Value, json};
 
-use super::cognito_sign_in::{refusal, strings};
+use super::{cognito_refusals::refusal, cognito_sign_in::strings};
 use crate::{
     auth::{Auth, jwt::bad_token, provider::Provider, settings::SignUp},
     platform::{

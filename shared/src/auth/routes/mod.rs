@@ -3,6 +3,7 @@
 mod authorize;
 mod authorizer;
 mod callback;
+mod cognito_refusals;
 mod cognito_sign_in;
 mod cognito_sign_up;
 mod metabase;

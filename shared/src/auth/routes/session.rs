@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    auth::{Auth, provider::Provider, records::Handoff, session::Session},
+    auth::{Auth, provider::Provider, records::Handoff, session::Session, warm_up::Errand},
     platform::{
         crypto,
         error::{Code, Result},
@@ -21,7 +21,9 @@ impl Auth {
 
     /// `POST /oauth/refresh`
     pub(crate) async fn refresh(&self, request: &Request) -> Result<Reply> {
-        let mut session = self.authenticate(request).await?;
+        let (session, ()) =
+            tokio::join!(self.authenticate(request), self.warm_up(Errand::Renewal, ""));
+        let mut session = session?;
         // A renewal that ended after this call set out overlapped it, and serves it too.
         if session.credential.renewed_at <= request.received_at {
             session.credential = self.renew(&session.credential, request.deadline).await?;

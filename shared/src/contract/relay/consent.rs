@@ -11,15 +11,16 @@ use crate::{
         clock::Time,
         crypto,
         error::{Code, Result},
-        evm::{Query, Transaction, value},
+        evm::{
+            Query, Transaction,
+            intercoin::{self, Signed},
+            value,
+        },
         json::{Object, Reader},
     },
 };
 
 sol! {
-    function invitePrepare(bytes inviterSignature, bytes recipientSignature);
-    function inviteAccept(string invite, bytes inviterSignature, string recipient, bytes recipientSignature);
-
     /// OpenZeppelin 4.
     interface MinimalForwarder {
         struct Request { address from; address to; uint256 value; uint256 gas; uint256 nonce; bytes data; }
@@ -103,40 +104,31 @@ impl Relay {
             let signature = signature.filter(|it| it.normalize_s().is_none());
             let signer = signature.and_then(|it| it.recover_address_from_msg(text).ok());
             let signer = signer.ok_or_else(|| body.fault(signature_field, "is no signature"))?;
-            Ok::<_, crate::Error>((text.to_owned(), bytes, signer))
+            Ok::<_, crate::Error>((Signed { text: text.to_owned(), signature: bytes }, signer))
         };
-        let (invite, inviter_signature, inviter) = signed("message", "signature")?;
-        let (recipient, recipient_signature, wallet) =
-            signed("recipientMessage", "recipientSignature")?;
+        let (invite, inviter) = signed("message", "signature")?;
+        let (recipient, wallet) = signed("recipientMessage", "recipientSignature")?;
         if !self.inviters.contains(&inviter) {
             return Err(body.fault("signature", "is not by one of the relay's `inviters`"));
         }
         // A text that the contract cannot take apart would use up the invite for nothing.
         let named = recipient
+            .text
             .split_once(':')
-            .filter(|(_, name)| !name.len().is_multiple_of(32) && !name.contains(':'));
+            .filter(|(_, name)| intercoin::can_read(name) && !name.contains(':'));
         if named.and_then(|(address, _)| value::parse_address(address).ok()) != Some(wallet) {
             let fault = "must be `ADDRESS:NAME`, signed by that address, its name not a multiple of 32 bytes long";
             return Err(body.fault("recipientMessage", fault));
         }
         let (chain, to) = (contract.chain.id, contract.address);
-        if !is_live_invite(&invite, chain, to) {
+        if !is_live_invite(&invite.text, chain, to) {
             return Err(body.fault(
                 "message",
                 "is no invite, has expired, or is for another community or chain",
             ));
         }
-        let id = crypto::fingerprint(&[&format!("{chain} {to} {inviter_signature}")]);
-        let prepare =
-            invitePrepareCall::from((inviter_signature.clone(), recipient_signature.clone()));
-        let accept =
-            inviteAcceptCall::from((invite, inviter_signature, recipient, recipient_signature));
-        Ok(Consent {
-            id,
-            wallet,
-            to,
-            calls: vec![prepare.abi_encode().into(), accept.abi_encode().into()],
-        })
+        let id = crypto::fingerprint(&[&format!("{chain} {to} {}", invite.signature)]);
+        Ok(Consent { id, wallet, to, calls: intercoin::redeem(invite, recipient).into() })
     }
 }
 
@@ -176,5 +168,5 @@ fn is_live_invite(text: &str, chain_id: u64, to: Address) -> bool {
         }
         _ => false,
     };
-    fits && parts.iter().all(|part| !part.len().is_multiple_of(32))
+    fits && parts.iter().all(|part| intercoin::can_read(part))
 }

@@ -4,6 +4,7 @@
 //! the limits. So a repeat, on any instance, follows that job.
 
 mod consent;
+mod drive;
 mod job;
 mod settings;
 
@@ -38,7 +39,7 @@ impl Contracts {
             },
         };
         let limits = relay.limits(name, consent.wallet);
-        let until = (Time::now() + relay.wait_for_receipt).min(request.deadline - job::MARGIN);
+        let until = (Time::now() + relay.wait_for_receipt).min(request.deadline - drive::MARGIN);
         let job = self.drive(contract, job, &limits, until, request.deadline).await?;
         if job.wallet != consent.wallet {
             return Err(Code::Reverted.with("another wallet has taken this invite"));

@@ -2,6 +2,7 @@
 
 pub(crate) mod abi;
 mod chain;
+pub(crate) mod intercoin;
 mod key;
 pub(crate) mod le7el;
 pub(crate) mod relayer;
@@ -15,6 +16,7 @@ use serde_json::{Value, json};
 pub use self::key::SigningKey;
 pub(crate) use self::{
     chain::{Chain, ChainSettings},
+    key::Keyring,
     rpc::{Answer, Log, Query, Receipt},
 };
 use super::json::extended;

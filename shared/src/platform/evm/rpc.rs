@@ -1,7 +1,7 @@
 //! The JSON-RPC messages we exchange with a node.
 
 use alloy_primitives::{Address, B256, Bytes, LogData, U64, U256};
-use alloy_sol_types::SolCall;
+use alloy_sol_types::{SolCall, SolValue};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
@@ -30,6 +30,10 @@ impl Query {
 
     pub(crate) fn view(contract: Address, call: &impl SolCall) -> Self {
         Self::call(&Transaction::new(contract, call))
+    }
+
+    pub(crate) fn block_number() -> Self {
+        Self::new("eth_blockNumber", json!([]))
     }
 
     pub(crate) fn receipt(hash: B256) -> Self {
@@ -168,6 +172,11 @@ impl Answer {
             Some(failure) if failure.is_revert() => Ok(None),
             _ => self.value().map(Some),
         }
+    }
+
+    /// `None` if the call reverted or returned no number.
+    pub(crate) fn number(&self) -> Result<Option<U256>> {
+        Ok(self.output()?.and_then(|word| U256::abi_decode(&word).ok()))
     }
 
     /// `None` if the call reverted or returned something else than `C` does.

@@ -82,10 +82,7 @@ pub(crate) struct Forward<'a> {
 
 impl<'a> Target<'a> {
     pub(crate) fn check(&self) -> Result<(), Invalid> {
-        let bare = self.url.query().is_none()
-            && self.url.fragment().is_none()
-            && self.url.username().is_empty();
-        ensure(bare, "url", "must end with its host or path")?;
+        self.url.ensure_bare("url")?;
         for (key, names) in
             [("request_headers", self.request_headers), ("response_headers", self.response_headers)]
         {

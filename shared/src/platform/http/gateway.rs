@@ -35,8 +35,7 @@ pub(crate) async fn answer<F>(
 where
     F: Future<Output = Reply>,
 {
-    let mut event: LambdaRequest = serde_json::from_str(event.get())
-        .map_err(|_| Code::BadRequest.with("this is not an API Gateway or function URL event"))?;
+    let mut event = parse(event.get())?;
     let reply = match read(&mut event, deadline) {
         Ok(request) => handle(request).await,
         Err(error) => error.into(),
@@ -48,6 +47,17 @@ where
     }));
     let Ok(response) = adapter.call(LambdaEvent::new(event, Context::default())).await;
     to_raw_value(&response).map_err(Error::internal)
+}
+
+/// lambda_http's own parser would copy the usual kind of event, and try it as a REST one first.
+fn parse(event: &str) -> Result<LambdaRequest> {
+    match serde_json::from_str::<ApiGatewayV2httpRequest>(event) {
+        Ok(usual) if usual.version.as_deref() == Some("2.0") => {
+            Ok(LambdaRequest::ApiGatewayV2(usual))
+        }
+        _ => serde_json::from_str(event)
+            .map_err(|_| Code::BadRequest.with("this is not an API Gateway or function URL event")),
+    }
 }
 
 /// Takes the request out of the event. lambda_http's own conversion panics on bad base64 and on

@@ -1,6 +1,7 @@
 //! HTTP in both directions: requests from the gateway, and calls to other services.
 
 pub(crate) mod authorizer;
+mod aws;
 mod endpoint;
 pub(crate) mod forward;
 pub(crate) mod gateway;

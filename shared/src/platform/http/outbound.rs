@@ -1,10 +1,15 @@
 //! Calls to other services: bounded in time and size, and never following a redirect.
 
-use std::{sync::OnceLock, time::Duration};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use http::{HeaderMap, Method, Response, StatusCode};
-use reqwest::{Client, RequestBuilder, redirect};
+use reqwest::{Certificate, Client, RequestBuilder, redirect};
 use url::Url;
+
+use crate::platform::deployment::variable;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -34,8 +39,9 @@ impl From<reqwest::Error> for CallError {
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Outbound(OnceLock<reqwest::Result<Client>>);
+/// The one HTTP client of a process, made on first use.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Outbound(Arc<OnceLock<Result<Client, String>>>);
 
 impl Outbound {
     /// Sends the request that `prepare` completes, and reads at most `limit` bytes of the answer.
@@ -62,14 +68,29 @@ impl Outbound {
     fn client(&self) -> Result<&Client, CallError> {
         let client = self.0.get_or_init(|| {
             Client::builder()
+                .tls_certs_only(trusted_roots()?)
                 .user_agent(concat!("countersign/", env!("CARGO_PKG_VERSION")))
                 .redirect(redirect::Policy::none())
                 .timeout(DEFAULT_TIMEOUT)
                 .pool_idle_timeout(IDLE_LIMIT)
                 .build()
+                .map_err(|error| error.to_string())
         });
-        client.as_ref().map_err(|error| CallError::NoClient(error.to_string()))
+        client.as_ref().map_err(|error| CallError::NoClient(error.clone()))
     }
+}
+
+/// Mozilla's roots, which are compiled in because reading the system's costs a cold start 5 ms, and
+/// any in the file that `SSL_CERT_FILE` names.
+fn trusted_roots() -> Result<Vec<Certificate>, String> {
+    let built_in = webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter();
+    let mut roots: Vec<_> = built_in.filter_map(|der| Certificate::from_der(der).ok()).collect();
+    if let Some(file) = variable("SSL_CERT_FILE") {
+        let pem = std::fs::read(file).map_err(|error| format!("SSL_CERT_FILE: {error}"))?;
+        let added = Certificate::from_pem_bundle(&pem).ok().filter(|added| !added.is_empty());
+        roots.extend(added.ok_or("SSL_CERT_FILE holds no PEM certificate")?);
+    }
+    Ok(roots)
 }
 
 async fn read(request: RequestBuilder, limit: usize) -> Result<Response<Vec<u8>>, CallError> {

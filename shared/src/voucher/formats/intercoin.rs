@@ -2,23 +2,25 @@
 //! redeems together with a line of their own.
 
 use alloy_primitives::{Address, B256, Bytes, Signature, U256, eip191_hash_message};
-use alloy_sol_types::sol;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::require;
 use crate::{
-    platform::{crypto, error::Result, evm::Transaction, json::extended},
+    platform::{
+        crypto,
+        error::Result,
+        evm::{
+            Transaction,
+            intercoin::{self, Signed},
+        },
+        json::extended,
+    },
     voucher::{
         field::{Field, Origin},
         format::{Holder, Redemption},
     },
 };
-
-sol! {
-    function invitePrepare(bytes inviterSignature, bytes recipientSignature);
-    function inviteAccept(string invite, bytes inviterSignature, string recipient, bytes recipientSignature);
-}
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -45,13 +47,8 @@ pub(super) fn fields() -> [Field; 6] {
     ]
 }
 
-/// The contract's string library overflows on a part that is empty or a multiple of 32 bytes long.
 pub(super) fn check_part(field: &str, part: &str, separators: &[char]) -> Result<()> {
-    require(
-        !part.len().is_multiple_of(32),
-        field,
-        "must not be empty or a multiple of 32 bytes long",
-    )?;
+    require(intercoin::can_read(part), field, "must not be empty or a multiple of 32 bytes long")?;
     let named: String = separators.iter().map(|it| format!(" `{it}`")).collect();
     require(!part.contains(separators), field, &format!("must not hold{named}"))
 }
@@ -96,13 +93,12 @@ impl Invite {
         let (invite, theirs) = (self.message(extra), self.recipient_message());
         let voucher = json!({ "message": invite, "signature": signature });
         let voucher = extended(voucher, [("recipientMessage", theirs.clone().map(Value::from))]);
-        let steps = go.zip(theirs).zip(self.recipient_signature.clone()).map(
-            |((to, theirs), their_signature)| {
-                let prepare = invitePrepareCall::from((signature.clone(), their_signature.clone()));
-                let accept = inviteAcceptCall::from((invite, signature, theirs, their_signature));
-                [Transaction::new(to, &prepare), Transaction::new(to, &accept)]
-            },
-        );
+        let recipient = theirs.zip(self.recipient_signature.clone());
+        let recipient = recipient.map(|(text, signature)| Signed { text, signature });
+        let steps = go.zip(recipient).map(|(to, recipient)| {
+            let calls = intercoin::redeem(Signed { text: invite, signature }, recipient);
+            calls.map(|call| Transaction::raw(to, call))
+        });
         Redemption::by(voucher, steps.into_iter().flatten())
     }
 

@@ -58,18 +58,14 @@ struct Mint<R> {
 
 /// `own` are the members between `to` and `currency`.
 pub(super) fn format<R: Request>(own: impl IntoIterator<Item = Field>) -> Format {
-    let before = [
-        Field::new("chainId", "uint256", Origin::Campaign),
-        Field::new("contract", "address", Origin::Campaign),
-        Field::given("to", "address"),
-    ];
+    let before = Field::target().into_iter().chain([Field::given("to", "address")]);
     let after = [
         Field::new("currency", "address", Origin::Optional(|_| NATIVE.to_string().into())),
         Field::new("validityStartTimestamp", "uint128", Origin::Optional(|_| 0.into())),
         Field::new("validityEndTimestamp", "uint128", Origin::Expiry),
         Field::new("uid", "bytes32", Origin::UID),
     ];
-    let fields: Vec<_> = before.into_iter().chain(own).chain(after).collect();
+    let fields: Vec<_> = before.chain(own).chain(after).collect();
     let members: Vec<_> = fields
         .iter()
         .filter(|it| !["chainId", "contract", "tokenName"].contains(&&*it.name))

@@ -21,8 +21,7 @@ use crate::platform::{
     Platform,
     error::{Code, Result},
     evm::{Chain, Transaction, value::Checked},
-    settings::{Invalid, Named, refer},
-    text,
+    settings::{Invalid, Named, find, refer},
 };
 
 sol! {
@@ -81,9 +80,6 @@ impl Rounds {
     }
 
     fn distributor(&self, name: &str) -> Result<&Distributor> {
-        let unknown = || {
-            Code::NotFound.with(format!("no `[merkle]` section is named {}", text::quoted(name)))
-        };
-        self.distributors.get(name).ok_or_else(unknown)
+        find(&self.distributors, name, "`[merkle]` section", Code::NotFound)
     }
 }

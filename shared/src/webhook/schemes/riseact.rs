@@ -1,13 +1,13 @@
 //! Riseact. It signs nothing, so the key is the last part of the URL.
 
 use super::{Authentic, Rejection, Scheme, field, matching};
-use crate::platform::{crypto, http::Request};
+use crate::platform::{crypto, http::Request, text};
 
 pub(super) static SCHEME: Scheme =
     Scheme { organization_field: Some("organization"), ..Scheme::new("riseact", verify) };
 
 fn verify(request: &Request, key: &str) -> Result<Authentic, Rejection> {
-    let plain = key.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    let plain = text::is_plain(key, "-_");
     if !plain || key.len() < 16 {
         return Err(Rejection::BadKey("must be at least 16 letters, digits, `-` and `_`"));
     }

@@ -27,7 +27,7 @@ use crate::platform::{
     clock::{Backoff, Time},
     error::{Code, Result},
     http::{Reply, Request, forward::Forward},
-    text,
+    settings::find,
 };
 
 /// How long past a request's deadline its claim holds, for clocks that differ.
@@ -49,9 +49,7 @@ type Ran = std::result::Result<(Settlement, Reply), Reply>;
 impl Facilitator {
     pub(crate) async fn paywall(&self, request: &Request) -> Result<Reply> {
         let name = request.param("route");
-        let unknown =
-            || Code::NotFound.with(format!("no paid route is named {}", text::quoted(name)));
-        let route = self.settings.paid.get(name).ok_or_else(unknown)?;
+        let route = find(&self.settings.paid, name, "paid route", Code::NotFound)?;
         let Request { method, query, headers, body, .. } = request;
         let forward =
             route.target().prepare(method.clone(), request.param("path"), query, headers, body)?;

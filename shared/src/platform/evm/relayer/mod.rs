@@ -18,7 +18,7 @@ use super::{Chain, Query, Receipt, SigningKey, Transaction, with_margin};
 use crate::platform::{
     Platform,
     clock::{Backoff, Time},
-    error::{Code, Result},
+    error::{Code, Error, Result},
     secrets::Purpose,
     settings::SecretName,
     table::{Refusals, Write, Written},
@@ -86,8 +86,7 @@ impl Relayer<'_> {
             let fees =
                 Fees::within(price.value()?, tip.value()?, self.chain.relaying.max_fee_per_gas)?;
             // Checked first, since a node may blame the call for what the sender cannot afford.
-            let affords =
-                |gas: u64| Ok::<_, crate::Error>(funds.value::<U256>()? >= fees.cost_of(gas));
+            let affords = |gas: u64| Ok::<_, Error>(funds.value::<U256>()? >= fees.cost_of(gas));
             if !affords(21_000)? {
                 continue;
             }
@@ -191,7 +190,7 @@ impl Relayer<'_> {
     }
 
     async fn key(&self, name: &SecretName) -> Result<SigningKey> {
-        SigningKey::load(self.platform.secrets.named(Purpose::Relayer, name)).await
+        self.platform.signing_key(Purpose::Relayer, name).await
     }
 }
 

@@ -1,28 +1,32 @@
-//! `[campaigns.NAME]`: what may be signed, and which parts of it the caller chooses.
+//! `[campaigns.NAME]`
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc};
 
 use alloy_dyn_abi::DynSolType;
 use alloy_primitives::{Address, U256};
 use serde::Deserialize;
 
-use super::{
-    bounds::{Bounds, BoundsSettings},
-    field::{Field, Fields, Origin},
-    format::{Format, Holder},
-    formats::{self, Definition, Eip712Settings},
-    requirements::{Requirements, RoleSettings, TokenSettings},
-};
-use crate::platform::{
-    clock::Time,
-    error::{Code, Error, Result},
-    evm::{
-        Chain,
-        value::{Amount, Checked},
+use super::{Campaign, Target};
+use crate::{
+    platform::{
+        error::Result,
+        evm::{
+            Chain,
+            value::{Amount, Checked},
+        },
+        json::Object,
+        settings::{
+            Invalid, Moment, Name, Named, SafeUrl, SecretName, Span, ensure, refer, required,
+        },
+        text,
     },
-    json::Object,
-    settings::{Invalid, Moment, Name, Named, SafeUrl, SecretName, Span, ensure, refer, required},
-    text,
+    voucher::{
+        bounds::{Bounds, BoundsSettings},
+        field::{Field, Origin},
+        format::{Format, Holder},
+        formats::{self, Definition, Eip712Settings},
+        requirements::{Requirements, RoleSettings, TokenSettings},
+    },
 };
 
 #[derive(Deserialize)]
@@ -54,33 +58,6 @@ pub(crate) struct CampaignSettings<Payment> {
     #[serde(default)]
     estimate_gas: bool,
     gas_ceiling: Option<u64>,
-}
-
-pub(crate) struct Campaign {
-    pub(crate) name: Name,
-    pub(super) format_name: String,
-    pub(super) format: Format,
-    pub(super) definition: Option<Definition>,
-    pub(super) target: Target,
-    pub(super) signer: SecretName,
-    pub(super) supply: Option<U256>,
-    pub(super) per_wallet: Option<U256>,
-    /// Set if answers are to carry a gas estimate.
-    pub(super) gas_ceiling: Option<u64>,
-    valid_for: Duration,
-    opens_at: Option<Time>,
-    closes_at: Option<Time>,
-    fixed: Fields,
-    caller_sets: Vec<String>,
-    /// The field that gets the proven wallet, if the campaign is for signed-in people.
-    recipient: Option<String>,
-    bounds: BTreeMap<String, Bounds>,
-}
-
-/// Where a campaign's vouchers go.
-pub(super) enum Target {
-    Contract { chain: Arc<Chain>, address: Address },
-    Endpoint(SafeUrl),
 }
 
 /// DynamoDB counts exactly to 38 digits.
@@ -145,120 +122,6 @@ impl Campaign {
         Ok(campaign)
     }
 
-    pub(crate) fn chain(&self) -> Option<&Chain> {
-        if let Target::Contract { chain, .. } = &self.target { Some(chain) } else { None }
-    }
-
-    pub(super) fn check_open(&self, now: Time) -> Result<()> {
-        match (self.opens_at, self.closes_at) {
-            (Some(opens), _) if now < opens => {
-                Err(Code::NotOpen.with(format!("the campaign opens at {opens}")))
-            }
-            (_, Some(closes)) if now >= closes => {
-                Err(Code::NotOpen.with(format!("the campaign closed at {closes}")))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Makes the proven wallet the recipient, which the caller may repeat but not change.
-    pub(super) fn address_to(&self, wallet: Address, chosen: &mut Fields) -> Result<()> {
-        let Some(field) = self.recipient.as_ref().and_then(|name| self.format.field(name)) else {
-            return Ok(());
-        };
-        let own = field.holding(wallet);
-        match chosen.insert(field.name.clone(), own.clone()) {
-            Some(other) if other != own => {
-                Err(Error::bad_field(&field.name, "must be your proven wallet"))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// The recipient is the field whose address the tokens go to, so each is tried.
-    fn find_recipient(&mut self) -> Result<(), Invalid> {
-        let wallet = Address::repeat_byte(2);
-        let receives = |field: &&Field| {
-            let sample = self.format.fill(|it, _| match self.fixed.get(&it.name) {
-                _ if it.name == field.name => Some(it.holding(wallet)),
-                Some(fixed) => Some(fixed.clone()),
-                None => matches!(
-                    it.origin,
-                    Origin::Given | Origin::Campaign | Origin::Expiry | Origin::Lookup(_)
-                )
-                .then(|| it.sample()),
-            });
-            let voucher = sample.and_then(|fields| (self.format.read)(&fields));
-            voucher.is_ok_and(|it| it.allotments().iter().any(|it| it.0 == Holder::Wallet(wallet)))
-        };
-        let open =
-            |field: &&Field| field.origin.is_settable() && !self.fixed.contains_key(&field.name);
-        let name = self.format.fields.iter().filter(open).find(receives).map(|it| it.name.clone());
-        let fault =
-            "needs a format with a wallet as its recipient, and that field left out of `fields`";
-        let name = name.ok_or_else(|| Invalid::at("require", fault))?;
-        if !self.caller_sets.contains(&name) {
-            self.caller_sets.push(name.clone());
-        }
-        self.recipient = Some(name);
-        Ok(())
-    }
-
-    /// The caller's fields in canonical form. A field that is not theirs to set is refused.
-    pub(super) fn chosen(&self, body: &Object) -> Result<Fields> {
-        if let Some(stray) = body.keys().find(|name| !self.caller_sets.contains(name)) {
-            let theirs = text::choices(&self.caller_sets);
-            return Err(Error::bad_field(
-                stray,
-                format!("may not be set; the caller sets {theirs}"),
-            ));
-        }
-        let given = self.format.fields.iter().filter_map(|it| Some((it, body.get(&it.name)?)));
-        given.map(|(field, value)| Ok((field.name.clone(), field.read(value)?))).collect()
-    }
-
-    /// Every field of a voucher issued at `now`, with stand-ins for what the chain must tell.
-    pub(super) fn complete(&self, chosen: &Fields, now: Time) -> Result<Fields> {
-        self.format.fill(|field, before| match (field.origin, &self.target) {
-            (Origin::Campaign, Target::Contract { chain, .. }) if field.name == "chainId" => {
-                Some(chain.id.into())
-            }
-            (Origin::Campaign, Target::Contract { address, .. }) => {
-                Some(address.to_string().into())
-            }
-            (Origin::Expiry, _) => Some(self.expiry(now)),
-            (Origin::Lookup(stand_in), _) => Some(stand_in(before)),
-            _ => self.fixed.get(&field.name).or_else(|| chosen.get(&field.name)).cloned(),
-        })
-    }
-
-    pub(super) fn expiry(&self, issued_at: Time) -> serde_json::Value {
-        (issued_at + self.valid_for).secs().into()
-    }
-
-    /// Defaults are held to the bounds too: leaving a field out must not get around them.
-    pub(super) fn check_bounds(&self, fields: &Fields) -> Result<()> {
-        let bounded =
-            self.bounds.iter().filter_map(|(name, bounds)| Some((name, bounds, fields.get(name)?)));
-        bounded.into_iter().try_for_each(|(name, bounds, value)| bounds.check(name, value))
-    }
-
-    /// The fields of a voucher that some caller might ask for.
-    pub(super) fn sample(&self) -> Result<Fields> {
-        let needed = self.format.fields.iter().filter(|it| self.needs_from_caller(it));
-        let chosen = needed.map(|field| {
-            let within = self.bounds.get(&field.name).and_then(Bounds::sample);
-            let within =
-                within.map(|it| if field.sample().is_array() { vec![it].into() } else { it });
-            (field.name.clone(), within.unwrap_or_else(|| field.sample()))
-        });
-        self.complete(&chosen.collect(), Time::now())
-    }
-
-    fn needs_from_caller(&self, field: &Field) -> bool {
-        matches!(field.origin, Origin::Given) && self.caller_sets.contains(&field.name)
-    }
-
     /// The format, and where its vouchers go.
     fn aim<P>(
         settings: &mut CampaignSettings<P>,
@@ -298,6 +161,35 @@ impl Campaign {
             "is not on a chain: give `endpoint`, and no `chain` or `contract`",
         )?;
         Ok((format, None, Target::Endpoint(required(settings.endpoint.take(), "endpoint")?)))
+    }
+
+    /// The recipient is the field whose address the tokens go to, so each is tried.
+    fn find_recipient(&mut self) -> Result<(), Invalid> {
+        let wallet = Address::repeat_byte(2);
+        let receives = |field: &&Field| {
+            let sample = self.format.fill(|it, _| match self.fixed.get(&it.name) {
+                _ if it.name == field.name => Some(it.holding(wallet)),
+                Some(fixed) => Some(fixed.clone()),
+                None => matches!(
+                    it.origin,
+                    Origin::Given | Origin::Campaign | Origin::Expiry | Origin::Lookup(_)
+                )
+                .then(|| it.sample()),
+            });
+            let voucher = sample.and_then(|fields| (self.format.read)(&fields));
+            voucher.is_ok_and(|it| it.allotments().iter().any(|it| it.0 == Holder::Wallet(wallet)))
+        };
+        let open =
+            |field: &&Field| field.origin.is_settable() && !self.fixed.contains_key(&field.name);
+        let name = self.format.fields.iter().filter(open).find(receives).map(|it| it.name.clone());
+        let fault =
+            "needs a format with a wallet as its recipient, and that field left out of `fields`";
+        let name = name.ok_or_else(|| Invalid::at("require", fault))?;
+        if !self.caller_sets.contains(&name) {
+            self.caller_sets.push(name.clone());
+        }
+        self.recipient = Some(name);
+        Ok(())
     }
 
     /// Each field needs exactly one source.

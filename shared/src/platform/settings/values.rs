@@ -1,6 +1,6 @@
-//! The value types that the areas' configuration sections share.
+//! The value types that the areas' sections share.
 
-use std::{borrow::Borrow, collections::BTreeMap, fmt, ops::Deref, time::Duration};
+use std::{borrow::Borrow, fmt, ops::Deref, time::Duration};
 
 use serde::{
     Deserialize, Deserializer,
@@ -8,68 +8,8 @@ use serde::{
 };
 use url::{Host, Url};
 
-use super::{clock::Time, error::Error, text};
-
-/// A setting that parsed but cannot be used, with the path of its key.
-#[derive(Debug)]
-pub(crate) struct Invalid {
-    pub(crate) path: Vec<String>,
-    pub(crate) fault: String,
-}
-
-impl Invalid {
-    /// `key` may be a dotted path.
-    pub(crate) fn at(key: &str, fault: impl Into<String>) -> Self {
-        Self { path: key.split('.').map(str::to_owned).collect(), fault: fault.into() }
-    }
-
-    /// A fault that the checks of a request's fields found in a setting.
-    pub(crate) fn from_field(error: &Error) -> Self {
-        match error.field_and_fault() {
-            Some((field, fault)) => Self::at(field, fault),
-            None => Self { path: Vec::new(), fault: error.to_string() },
-        }
-    }
-
-    /// Puts the fault under the table that holds it.
-    pub(crate) fn within(mut self, table: &str) -> Self {
-        self.path.splice(..0, table.split('.').map(str::to_owned));
-        self
-    }
-}
-
-/// Fails at `key` unless the condition holds.
-pub(crate) fn ensure(holds: bool, key: &str, fault: &str) -> Result<(), Invalid> {
-    if holds { Ok(()) } else { Err(Invalid::at(key, fault)) }
-}
-
-pub(crate) fn required<T>(setting: Option<T>, key: &str) -> Result<T, Invalid> {
-    setting.ok_or_else(|| Invalid::at(key, "is missing"))
-}
-
-/// Tables such as `[providers.NAME]`.
-pub(crate) type Named<T> = BTreeMap<Name, T>;
-
-/// Turns each table of a section into its checked form.
-pub(crate) fn check_each<T, U>(
-    section: &str,
-    tables: Named<T>,
-    mut check: impl FnMut(&Name, T) -> Result<U, Invalid>,
-) -> Result<Named<U>, Invalid> {
-    let checked = tables.into_iter().map(|(name, table)| match check(&name, table) {
-        Ok(checked) => Ok((name, checked)),
-        Err(invalid) => Err(invalid.within(&name).within(section)),
-    });
-    checked.collect()
-}
-
-/// Follows the setting `key`, whose value `name` refers to a table of another section.
-pub(crate) fn refer<'a, T>(tables: &'a Named<T>, key: &str, name: &str) -> Result<&'a T, Invalid> {
-    tables.get(name).ok_or_else(|| {
-        let (name, known) = (text::quoted(name), text::choices(tables.keys()));
-        Invalid::at(key, format!("{name} is not configured; the choices are {known}"))
-    })
-}
+use super::{Invalid, ensure};
+use crate::platform::{clock::Time, text};
 
 /// The name of a provider, source, campaign or chain. It is safe in a URL and in a table key.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -80,7 +20,7 @@ impl TryFrom<String> for Name {
     type Error = &'static str;
 
     fn try_from(name: String) -> Result<Self, Self::Error> {
-        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        let plain = text::is_plain(&name, "-_");
         if plain && (1..=64).contains(&name.len()) {
             Ok(Self(name))
         } else {
@@ -136,6 +76,12 @@ impl SafeUrl {
         url
     }
 
+    /// Fails at `key` unless paths can be added to it.
+    pub(crate) fn ensure_bare(&self, key: &str) -> Result<(), Invalid> {
+        let bare = (self.query(), self.fragment(), self.username()) == (None, None, "");
+        ensure(bare, key, "must end with its host or path")
+    }
+
     pub(crate) fn to_url(&self) -> Url {
         self.url.clone()
     }
@@ -177,8 +123,7 @@ impl SecretName {
         let table = value.as_table().filter(|table| table.len() == 1);
         let name = table.and_then(|table| table.get("secret")?.as_str());
         let name = name.ok_or("must be { secret = \"name\" }, a name in Secrets Manager")?;
-        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"/_+=.@-".contains(&byte);
-        if (1..=256).contains(&name.len()) && name.bytes().all(allowed) {
+        if (1..=256).contains(&name.len()) && text::is_plain(name, "/_+=.@-") {
             Ok(Self(name.to_owned()))
         } else {
             Err("a secret's name is made of letters, digits and /_+=.@-")
@@ -270,6 +215,8 @@ impl<'de> Deserialize<'de> for Moment {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use super::*;
 
     #[test]
