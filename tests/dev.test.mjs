@@ -1,5 +1,7 @@
 // `countersign dev`, as a new user meets it.
 import assert from 'node:assert/strict';
+import { copyFileSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { Browser, assertProblem, call, ok } from './support/client.mjs';
 import {
@@ -7,6 +9,8 @@ import {
   cli,
   eventually,
   freePort,
+  lineOf,
+  root,
   run,
   scratch,
   scratchFile,
@@ -83,5 +87,19 @@ test('a broken configuration stops dev and a cold start alike, naming its line',
     assert.equal(code, 1);
     assert.match(stderr, /broken.toml, line 3: `webhooks.shop.key`: must be \{ secret =/);
     assert.doesNotMatch(stderr, /pasted/);
+  }
+});
+
+test('outside the checkout the demo runs without its chain, and says how to get one', async (t) => {
+  const folder = scratch();
+  copyFileSync(binary('countersign'), join(folder, 'countersign'));
+  const child = start('./countersign', ['dev', '--port', '0'], {}, folder);
+  t.after(() => child.stop('SIGTERM'));
+  const [, packages] = await lineOf(child, /npm install --ignore-scripts (.*)/);
+  const { stdout } = await run('sh', ['-ec', child.log.slice(child.log.indexOf('# Sign in'))]);
+  assert.match(stdout, /demo-user.*\n.*evt_.*\n.*vch_/);
+  const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json')));
+  for (const [name, version] of packages.split(' ').map((it) => it.split(/(?!^)@/))) {
+    assert.equal(version, devDependencies[name], name);
   }
 });

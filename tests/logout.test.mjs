@@ -60,7 +60,7 @@ describe('logout', () => {
     fake.claims = {};
     const other = await signIn();
     assert.equal(
-      (await stack.cli('logins', 'list', '--user', 'leaver')).stdout.match(/faulty {2}leaver/g).length,
+      (await stack.cli('logins', 'list', '--user', 'leaver')).stdout.match(/faulty +leaver/g).length,
       3,
     );
     assert.equal((await stack.cli('logins', 'revoke', '--user', 'leaver')).stdout, 'Ended 3 login(s).\n');

@@ -1,11 +1,11 @@
 // From nothing to a working stack with `countersign init` and `countersign secret`.
 import assert from 'node:assert/strict';
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { newAccount } from './support/chain.mjs';
-import { assertProblem, ok } from './support/client.mjs';
-import { binary, cli, root, run, scratch, scratchFile } from './support/process.mjs';
+import { assertProblem, call, ok } from './support/client.mjs';
+import { binary, cli, eventually, root, run, scratch, scratchFile, startDev } from './support/process.mjs';
 import { Stack } from './support/stack.mjs';
 import { delivery } from './support/webhooks.mjs';
 
@@ -21,8 +21,7 @@ test('each starter is valid, and none replaces a file that has settings', async 
 
 test("the manual's whole configurations are valid", async () => {
   const example = (page) => readFileSync(join(root, 'docs', page), 'utf8').match(/```toml\n([^`]+)/)[1];
-  assert.ok(readdirSync(join(root, 'docs')).includes('journey.md'));
-  for (const page of ['journey.md', 'webhooks.md', 'metastable.md']) {
+  for (const page of ['journey.md', 'webhooks.md', 'metastable.md', 'cognito.md', 'riseact.md']) {
     const { code, stderr } = await cli(['check', '--config', scratchFile('c.toml', example(page))]);
     assert.equal(code, 0, stderr);
   }
@@ -64,9 +63,28 @@ test('secrets land where the functions look for them, and no private key is show
     new RegExp(own.address),
   );
 
+  for (const name of ['shop-webhook', 'forward-key']) {
+    assert.match((await secret('bad!', 'import', name)).stderr, /followed by base64/);
+  }
+
   const keyFrom = async (verb) => (await secret('', verb, 'shop-webhook')).stdout.trim().split(' ').at(-1);
   const keys = [await keyFrom('create'), await keyFrom('rotate')];
   assert.notEqual(...keys);
   for (const key of keys) ok(await stack.call('/webhooks/shop', delivery(key, {})));
   assertProblem(await stack.call('/contracts/any'), 404, 'unknown_contract');
+});
+
+test('dev names the secrets that it lacks, and the commands find it through its environment', async (t) => {
+  const file = scratchFile('countersign.toml', '');
+  await cli(['init', 'vouchers', '--config', file]);
+  const dev = await startDev('--config', file);
+  t.after(() => dev.stop('SIGTERM'));
+  await eventually(() => dev.child.log.includes('warning: the secret `members-signer` is missing'));
+  const { stdout, stderr } = await cli(['secret', 'create'], dev.lambda_env);
+  const [, address] = stdout.match(/^created {2}members-signer {2}(0x\w+)/) ?? assert.fail(stderr);
+  const headers = { authorization: `Bearer ${dev.api_key}` };
+  assert.equal(
+    ok(await call(`${dev.url}/vouchers/members`, { headers, json: { to: [address] } })).signer,
+    address,
+  );
 });

@@ -90,5 +90,8 @@ pub(crate) fn run(Args { areas, config: file }: Args) -> Result<()> {
     let head = "# Replace the example URLs and the addresses that end in dEaD.\n";
     file.parent().map(fs::create_dir_all).transpose().with_context(named)?;
     fs::write(&file, format!("{head}{sections}")).with_context(named)?;
-    say(format_args!("Wrote {}. Edit it, then run `countersign secret create`.", named()))
+    say(format_args!(
+        "Wrote {}. Edit it, deploy, and run `countersign secret create --stack NAME`.",
+        named()
+    ))
 }

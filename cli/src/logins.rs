@@ -39,11 +39,15 @@ pub(crate) async fn run(command: Command) -> Result<()> {
     if let Command::Revoke(_) = command {
         return say(format_args!("Ended {} login(s).", logins.revoke(provider, &holder).await?));
     }
-    say(format_args!("{:<20}  {:<20}  PROVIDER  USER  ORGANIZATION", "CREATED", "ENDS"))?;
+    say(format_args!(
+        "{:<20}  {:<20}  {:<12}  {:<36}  ORGANIZATION",
+        "CREATED", "ENDS", "PROVIDER", "USER"
+    ))?;
     for login in logins.list(provider, &holder).await? {
-        let (created, ends, sub) = (login.created_at, login.ends_at, login.sub.escape_debug());
+        let (created, ends, sub) =
+            (login.created_at, login.ends_at, login.sub.escape_debug().to_string());
         let organization = login.organization.unwrap_or_default();
-        say(format_args!("{created}  {ends}  {}  {sub}  {organization}", login.provider))?;
+        say(format_args!("{created}  {ends}  {:<12}  {sub:<36}  {organization}", login.provider))?;
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `countersign pay`
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
 use alloy_signer_local::PrivateKeySigner;
 use anyhow::{Context, Result, ensure};
@@ -30,6 +30,11 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         .and_then(|cap| cap.try_into().ok());
     let client = Client::new(signer)
         .spending_cap(cap.context("--max must be like 0.10")?)
+        .on_payment_required(|_, _| {
+            if io::stderr().is_terminal() {
+                eprintln!("The seller asks for payment. Settling can take a minute or two.")
+            }
+        })
         .on_payment_complete(|receipt, _| eprintln!("Paid: {receipt}"));
 
     let default = if args.data.is_some() { reqwest::Method::POST } else { reqwest::Method::GET };

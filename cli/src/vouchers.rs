@@ -38,6 +38,9 @@ pub(crate) async fn run(Command::Export { campaign, wallet, json, config }: Comm
         let (vouchers, next) =
             operator::vouchers(&app, campaign.as_deref(), wallet.as_deref(), cursor.as_deref())
                 .await?;
+        if vouchers.is_empty() && cursor.is_none() && next.is_none() {
+            eprintln!("warning: there are no such vouchers");
+        }
         for voucher in vouchers {
             if json {
                 say(voucher)?;

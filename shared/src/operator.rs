@@ -4,7 +4,12 @@ use serde_json::Value;
 
 use crate::{
     App, Config, Deployment, Error,
-    platform::{Platform, settings::refer},
+    platform::{
+        Platform,
+        error::Code,
+        settings::{SafeUrl, refer},
+    },
+    webhook,
 };
 pub use crate::{
     auth::{Holder, LoginSummary, Logins},
@@ -56,9 +61,31 @@ pub fn queues(config: &Config) -> Vec<String> {
     config.webhooks.queues().map(str::to_owned).collect()
 }
 
+/// What keeps `text` from being the secret `name`. It completes "the secret …".
+pub fn fault_in_secret(
+    config: &Config,
+    purpose: &str,
+    name: &str,
+    text: &str,
+) -> Option<&'static str> {
+    match purpose {
+        "voucher" | "relayer" => SigningKey::parse(text)
+            .is_none()
+            .then_some("must be a private key: 0x and 64 hex digits"),
+        "webhook" => config.webhooks.fault_in_key(name, text),
+        "forward" => webhook::sign(text, "", "", &[])
+            .is_none()
+            .then_some("must be `whsec_` followed by base64"),
+        "rpc" => SafeUrl::try_from(text.to_owned()).err(),
+        _ => None,
+    }
+}
+
 pub fn chain_id(config: &Config, name: &str) -> Result<u64, Error> {
     let chain = refer(&config.chains, "chain", name);
-    chain.map(|chain| chain.id).map_err(|invalid| Error::bad_field("chain", invalid.fault))
+    chain
+        .map(|chain| chain.id)
+        .map_err(|invalid| Code::NotFound.with(format!("the chain {}", invalid.fault)))
 }
 
 pub fn campaigns_on(app: &App, chain_id: u64) -> Vec<&str> {

@@ -81,6 +81,7 @@ impl LocalAws {
             ("COUNTERSIGN_CONFIG", &config_file.to_string_lossy()),
             ("COUNTERSIGN_QUEUE", &self.queue),
             ("COUNTERSIGN_SEALING_SECRET", SEALING_SECRET),
+            ("COUNTERSIGN_SECRET_PREFIX", ""),
             ("COUNTERSIGN_TABLE", TABLE),
         ];
         variables.into_iter().map(|(name, value)| (name, value.to_owned())).collect()

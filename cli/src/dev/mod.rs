@@ -24,7 +24,7 @@ use serde_json::json;
 use tokio::net::TcpListener;
 
 use self::{aws::LocalAws, data::DataFolder, demo::Demo};
-use crate::{read_json, say};
+use crate::{read_json, say, secret::Wanted};
 
 const DEFAULT_PORT: u16 = 3000;
 
@@ -71,6 +71,13 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         }
     };
 
+    for Wanted { name, .. } in Wanted::all_in(&config_file)? {
+        if !secrets.contains_key(&name) {
+            eprintln!(
+                "warning: the secret `{name}` is missing; give it in --secrets, or with `countersign secret`"
+            );
+        }
+    }
     let aws = LocalAws::start(Arc::clone(&data), secrets).await?;
     let api_key = match &demo {
         Some(_) => demo::API_KEY.to_owned(),

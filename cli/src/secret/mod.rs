@@ -7,9 +7,12 @@ use std::io::Read;
 use anyhow::{Context, Result, bail};
 use aws_config::BehaviorVersion;
 use aws_sdk_secretsmanager::{Client, Error};
-use countersign::operator::{self, SigningKey};
+use countersign::{
+    Config,
+    operator::{self, SigningKey},
+};
 
-use self::wanted::Wanted;
+pub(crate) use self::wanted::Wanted;
 use crate::{ConfigFile, connect, say};
 
 #[derive(clap::Subcommand)]
@@ -56,7 +59,10 @@ pub(crate) async fn run(command: Command) -> Result<()> {
         Command::Create { name: Some(name), place } => {
             One { name, place }.find().await?.create().await
         }
-        Command::Import(one) => one.find().await?.import().await,
+        Command::Import(one) => {
+            let config = Config::load(&one.place.file.config)?;
+            one.find().await?.import(&config).await
+        }
         Command::Rotate(one) => {
             let secret = one.find().await?;
             let text = secret.wanted.generate()?;
@@ -135,11 +141,11 @@ impl Secret {
     }
 
     /// Not from a flag: those show in the process list and the shell's history.
-    async fn import(&self) -> Result<()> {
+    async fn import(&self, config: &Config) -> Result<()> {
         let mut bytes = Vec::new();
         std::io::stdin().take(64 * 1024).read_to_end(&mut bytes)?;
         let text = operator::decode_text(&bytes)?.trim().to_owned();
-        self.wanted.check(&text)?;
+        self.wanted.check(config, &text)?;
         match self.read().await? {
             Some(_) => self.replace(&text).await?,
             None => self.store_new(&text).await?,

@@ -4,22 +4,19 @@ use std::path::Path;
 
 use alloy_primitives::hex;
 use anyhow::{Result, bail, ensure};
-use countersign::{
-    Config,
-    operator::{self, SigningKey},
-};
+use countersign::{Config, operator};
 use toml::Value;
 
 use crate::read_file;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Wanted {
+pub(crate) struct Wanted {
     pub(super) purpose: &'static str,
-    pub(super) name: String,
+    pub(crate) name: String,
 }
 
 impl Wanted {
-    pub(super) fn all_in(file: &Path) -> Result<Vec<Self>> {
+    pub(crate) fn all_in(file: &Path) -> Result<Vec<Self>> {
         Config::load(file)?;
         let table = toml::from_str(&operator::decode_text(&read_file(file)?)?)?;
         let mut found = Vec::new();
@@ -61,14 +58,15 @@ impl Wanted {
         })
     }
 
-    pub(super) fn check(&self, text: &str) -> Result<()> {
+    pub(super) fn check(&self, config: &Config, text: &str) -> Result<()> {
         ensure!(
             !text.is_empty() && !text.contains(char::is_control),
             "a secret is one line of text"
         );
-        let fits = !self.is_private_key() || SigningKey::parse(text).is_some();
-        ensure!(fits, "`{}` must be a private key: 0x and 64 hex digits", self.name);
-        Ok(())
+        match operator::fault_in_secret(config, self.purpose, &self.name, text) {
+            Some(fault) => bail!("the secret `{}` {fault}", self.name),
+            None => Ok(()),
+        }
     }
 }
 

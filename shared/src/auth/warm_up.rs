@@ -1,9 +1,13 @@
 //! An instance's first request needs secrets and the provider's documents once it has read the table.
 //! Fetching them during that read saves it the wait.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use super::Auth;
+use crate::platform::error::Result;
+
+/// In an outage, the request's time is better kept for the step that needs the thing.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// What the token endpoint is about to be called for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,21 +17,33 @@ pub(super) enum Errand {
 }
 
 impl Auth {
-    /// Only fills the caches, and the provider's only if it is `named` or there is no other. A failure
-    /// is left to the step that needs the thing.
-    pub(super) async fn warm_up(&self, errand: Errand, named: &str) {
+    /// Gives the outcome of `read`, and a failure at once. The provider's documents are fetched only
+    /// if it is `named`, or there is no other.
+    pub(super) async fn warm_up_during<T>(
+        &self,
+        errand: Errand,
+        named: &str,
+        read: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         if self.warmed_up.swap(true, Relaxed) {
-            return;
+            return read.await;
         }
-        let (platform, sealer) = (&self.platform, self.platform.sealer());
-        let providers = &self.settings.providers;
+        let warm_up = Box::pin(tokio::time::timeout(PATIENCE, self.fill_caches(errand, named)));
+        tokio::try_join!(read, async { Ok(warm_up.await) }).map(|(outcome, _)| outcome)
+    }
+
+    async fn fill_caches(&self, errand: Errand, named: &str) -> Result<()> {
+        let (platform, providers) = (&self.platform, &self.settings.providers);
         let provider =
             providers.get(named).or(providers.values().next().filter(|_| providers.len() == 1));
-        let client = async { provider?.token_client(platform).await.ok().map(drop) };
+        let sealer = platform.sealer();
+        let Some(provider) = provider else { return sealer.key().await.map(drop) };
         let keys = async {
-            let provider = provider.filter(|_| errand == Errand::SignIn)?;
-            provider.prepare_to_identify(&platform.outbound).await.ok()
+            match errand {
+                Errand::SignIn => provider.prepare_to_identify(&platform.outbound).await,
+                Errand::Renewal => Ok(()),
+            }
         };
-        let _ = tokio::join!(client, keys, sealer.key());
+        tokio::try_join!(provider.token_client(platform), keys, sealer.key()).map(drop)
     }
 }

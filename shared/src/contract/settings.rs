@@ -85,6 +85,12 @@ impl Contract {
             subgraph,
             queries,
         };
+        let has_key = !contract.chain.relaying.keys.is_empty();
+        ensure(
+            has_key || settings.relay.is_none(),
+            "relay",
+            "needs a `relayer` on the contract's chain",
+        )?;
         let relay = settings.relay.map(|relay| Relay::new(relay, &contract));
         contract.relay = relay.transpose().map_err(|invalid| invalid.within("relay"))?;
         Ok(contract)

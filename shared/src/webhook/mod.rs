@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 pub use self::history::{EventSummary, Events, Status};
 pub(crate) use self::{
+    schemes::sign,
     settings::{OwnEvents, Settings, SourceSettings, Topics},
     work::{GRANTED, Rules},
 };

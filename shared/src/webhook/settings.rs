@@ -114,6 +114,15 @@ impl Settings {
         self.sources.get(source)?.scheme.organization_field
     }
 
+    /// What keeps `text` from serving the sources whose key is the secret `name`.
+    pub(crate) fn fault_in_key(&self, name: &str, text: &str) -> Option<&'static str> {
+        let is_named = |keys: &Keys| matches!(keys, Keys::Secret(names) if names.iter().any(|it| it.0 == name));
+        self.sources
+            .values()
+            .filter(|it| is_named(&it.keys))
+            .find_map(|it| it.scheme.fault_in(text))
+    }
+
     pub(crate) fn queues(&self) -> impl Iterator<Item = &str> {
         self.names().filter_map(|name| self.handling(name)?.forward.as_ref()?.queue())
     }

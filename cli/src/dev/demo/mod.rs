@@ -22,6 +22,8 @@ const WEBHOOK_KEY: &str = "the demo's webhook key";
 /// The first of anvil's well-known accounts.
 const SIGNER_KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80";
 
+/// Its second, which has USDC.
+const VISITOR_KEY: &str = "0x59c6995e998f97a5a0044966f0945389dc9e86dae88c7a8412f4603b6b78690d";
 /// Its fifth.
 const RELAYER_KEY: &str = "0x47e179ec197488593b187f80a00eb0da91f1b9d0b13f8733639f19c30a34926a";
 
@@ -74,7 +76,8 @@ impl Demo {
         let (jar, key) = (quote(&cookie_jar.to_string_lossy()), quote(WEBHOOK_KEY));
         let payment = match self.anvil {
             Some(_) => format!(
-                "curl -s -w '\\n' {url}/x402/verify -H 'content-type: application/json' -d @{}",
+                "curl -s -w '\\n' {url}/x402/verify -H 'content-type: application/json' -d @{}\n\n\
+                 # Or buy the report: COUNTERSIGN_SIGNING_KEY={VISITOR_KEY} countersign pay {url}/paid/report",
                 quote(&payment_file.to_string_lossy())
             ),
             None => format!(

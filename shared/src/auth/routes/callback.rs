@@ -25,9 +25,10 @@ impl Auth {
         let Self { platform, settings, .. } = self;
         let state = request.required_query("state")?;
         let (key, named) = (Flow::key(&state), request.param("provider"));
-        let (flow, ()) =
-            tokio::join!(platform.table.get::<Flow>(&key), self.warm_up(Errand::SignIn, named));
-        let flow = flow?.filter(|flow| !flow.spent).ok_or_else(stale)?;
+        let read = async {
+            platform.table.get::<Flow>(&key).await?.filter(|flow| !flow.spent).ok_or_else(stale)
+        };
+        let flow = self.warm_up_during(Errand::SignIn, named, read).await?;
         let handoff_challenge = self.bind_to_browser(request, &flow, &state)?;
         let provider = self.provider(&flow.provider)?;
 

@@ -21,9 +21,8 @@ impl Auth {
 
     /// `POST /oauth/refresh`
     pub(crate) async fn refresh(&self, request: &Request) -> Result<Reply> {
-        let (session, ()) =
-            tokio::join!(self.authenticate(request), self.warm_up(Errand::Renewal, ""));
-        let mut session = session?;
+        let mut session =
+            self.warm_up_during(Errand::Renewal, "", self.authenticate(request)).await?;
         // A renewal that ended after this call set out overlapped it, and serves it too.
         if session.credential.renewed_at <= request.received_at {
             session.credential = self.renew(&session.credential, request.deadline).await?;

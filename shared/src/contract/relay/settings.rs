@@ -42,8 +42,6 @@ pub(crate) struct Relay {
 impl Relay {
     pub(crate) fn new(settings: RelaySettings, contract: &Contract) -> Result<Self, Invalid> {
         let RelaySettings { forwarder, methods, inviters, .. } = settings;
-        let has_key = !contract.chain.relaying.keys.is_empty();
-        ensure(has_key, "per_wallet", "is of no use: the contract's chain has no `relayer`")?;
         ensure(
             forwarder.is_some() || inviters.is_some(),
             "forwarder",

@@ -1,7 +1,7 @@
 //! Calls to other services: bounded in time and size, and never following a redirect.
 
 use std::{
-    sync::{Arc, OnceLock},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -16,11 +16,13 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Shorter than most servers' own limit, so that a thawed instance does not reuse a dead socket.
 const IDLE_LIMIT: Duration = Duration::from_secs(30);
 
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
 /// Why a call got no whole answer. It never shows the URL, which may hold a key.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum CallError {
-    #[error("the HTTP client could not start: {0}")]
-    NoClient(String),
+    #[error("the HTTP client could not start")]
+    NoClient(#[source] Cause),
     #[error("the call failed")]
     Transport(#[source] reqwest::Error),
     #[error("the answer is larger than {0} bytes")]
@@ -41,7 +43,7 @@ impl From<reqwest::Error> for CallError {
 
 /// The one HTTP client of a process, made on first use.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Outbound(Arc<OnceLock<Result<Client, String>>>);
+pub(crate) struct Outbound(Arc<Mutex<Option<Client>>>);
 
 impl Outbound {
     /// Sends the request that `prepare` completes, and reads at most `limit` bytes of the answer.
@@ -65,24 +67,35 @@ impl Outbound {
         Ok((answer.status(), std::mem::take(answer.headers_mut())))
     }
 
-    fn client(&self) -> Result<&Client, CallError> {
-        let client = self.0.get_or_init(|| {
-            Client::builder()
-                .tls_certs_only(trusted_roots()?)
-                .user_agent(concat!("countersign/", env!("CARGO_PKG_VERSION")))
-                .redirect(redirect::Policy::none())
-                .timeout(DEFAULT_TIMEOUT)
-                .pool_idle_timeout(IDLE_LIMIT)
-                .build()
-                .map_err(|error| error.to_string())
-        });
-        client.as_ref().map_err(|error| CallError::NoClient(error.clone()))
+    /// Has later calls open new connections. Those under way go on.
+    pub(super) fn reconnect(&self) {
+        self.slot().take();
     }
+
+    fn client(&self) -> Result<Client, CallError> {
+        let mut slot = self.slot();
+        let client = slot.take().map_or_else(new_client, Ok).map_err(CallError::NoClient)?;
+        Ok(slot.insert(client).clone())
+    }
+
+    fn slot(&self) -> MutexGuard<'_, Option<Client>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn new_client() -> Result<Client, Cause> {
+    let builder = Client::builder()
+        .tls_certs_only(trusted_roots()?)
+        .user_agent(concat!("countersign/", env!("CARGO_PKG_VERSION")))
+        .redirect(redirect::Policy::none())
+        .timeout(DEFAULT_TIMEOUT)
+        .pool_idle_timeout(IDLE_LIMIT);
+    Ok(builder.build()?)
 }
 
 /// Mozilla's roots, which are compiled in because reading the system's costs a cold start 5 ms, and
 /// any in the file that `SSL_CERT_FILE` names.
-fn trusted_roots() -> Result<Vec<Certificate>, String> {
+fn trusted_roots() -> Result<Vec<Certificate>, Cause> {
     let built_in = webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter();
     let mut roots: Vec<_> = built_in.filter_map(|der| Certificate::from_der(der).ok()).collect();
     if let Some(file) = variable("SSL_CERT_FILE") {

@@ -8,9 +8,10 @@ mod shopify;
 mod standard;
 mod stripe;
 
+use http::{HeaderName, HeaderValue};
 use serde::{Deserialize, Deserializer, de::Error as _};
 
-pub(super) use self::standard::sign;
+pub(crate) use self::standard::sign;
 use crate::platform::{clock::Time, http::Request, json, text};
 
 pub(super) static LE7EL: &Scheme = &le7el::SCHEME;
@@ -42,6 +43,19 @@ pub(crate) struct Scheme {
 impl Scheme {
     const fn new(name: &'static str, verify: Verify) -> Self {
         Self { name, verify, has_unsigned_labels: false, organization_field: None }
+    }
+
+    /// What keeps this text from being one of its keys.
+    pub(super) fn fault_in(&self, key: &str) -> Option<&'static str> {
+        // With these, every scheme gets as far as the key.
+        let headers = ["webhook-id", "webhook-timestamp", "webhook-signature"];
+        let headers = headers.map(|name| (HeaderName::from_static(name), HeaderValue::from(0)));
+        let request = Request { headers: headers.into_iter().collect(), ..Request::default() };
+        if let Err(Rejection::BadKey(fault)) = (self.verify)(&request, key) {
+            Some(fault)
+        } else {
+            None
+        }
     }
 }
 

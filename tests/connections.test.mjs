@@ -1,6 +1,8 @@
-// A function talks to a server only if it trusts the server's root. AWS is no exception.
+// The connections to AWS: which servers a function trusts, and when it leaves one.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
+import { faults } from './support/aws.mjs';
+import { ok } from './support/client.mjs';
 import { Pool, toEvent } from './support/lambda.mjs';
 import { scratchFile } from './support/process.mjs';
 import { Stack } from './support/stack.mjs';
@@ -36,3 +38,17 @@ for (const [name, SSL_CERT_FILE, status, logged] of [
     assert.match(pool.log, logged);
   });
 }
+
+test('a connection is kept, until it brings a 5xx; and a retry that succeeds logs no error', async () => {
+  let connections = 0;
+  stack.aws.server.on('connection', () => (connections += 1));
+  const deliver = async () => ok(await stack.call('/webhooks/shop', delivery(KEY, {})));
+  await deliver();
+  const before = connections;
+  await deliver();
+  assert.equal(connections, before);
+  stack.aws.inject('PutItem', faults.outage);
+  await deliver();
+  assert.equal(connections, before + 1);
+  assert.doesNotMatch(stack.log, /"level":"ERROR"/);
+});
