@@ -1,4 +1,4 @@
-// The connections to AWS: which servers a function trusts, and when it leaves one.
+// The connections to AWS: which servers a function trusts, and that it keeps them.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { faults } from './support/aws.mjs';
@@ -39,16 +39,14 @@ for (const [name, SSL_CERT_FILE, status, logged] of [
   });
 }
 
-test('a connection is kept, until it brings a 5xx; and a retry that succeeds logs no error', async () => {
+test('a connection is kept, and a retry that succeeds logs no error', async () => {
   let connections = 0;
   stack.aws.server.on('connection', () => (connections += 1));
   const deliver = async () => ok(await stack.call('/webhooks/shop', delivery(KEY, {})));
   await deliver();
   const before = connections;
-  await deliver();
-  assert.equal(connections, before);
   stack.aws.inject('PutItem', faults.outage);
   await deliver();
-  assert.equal(connections, before + 1);
+  assert.equal(connections, before);
   assert.doesNotMatch(stack.log, /"level":"ERROR"/);
 });

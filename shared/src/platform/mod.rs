@@ -25,6 +25,7 @@ use aws_config::{
     retry::RetryConfig, stalled_stream_protection::StalledStreamProtectionConfig,
     timeout::TimeoutConfig,
 };
+use aws_sdk_dynamodb::config::retry::ReconnectMode;
 use aws_smithy_runtime_api::shared::IntoShared;
 
 use self::{
@@ -55,6 +56,8 @@ impl Platform {
     pub(crate) fn new(deployment: Deployment) -> Self {
         // The SDK's defaults wait up to a second between tries and forever for an answer.
         let retries = RetryConfig::standard()
+            // The SDK's current default. Its older ones would close connections, which are not theirs here.
+            .with_reconnect_mode(ReconnectMode::ReuseAllConnections)
             .with_max_attempts(6)
             .with_initial_backoff(Duration::from_millis(25));
         let timeouts = TimeoutConfig::builder()

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use aws_smithy_runtime_api::client::{
-    connection::{CaptureSmithyConnection, ConnectionMetadata},
     http::{
         HttpClient, HttpConnector, HttpConnectorFuture, HttpConnectorSettings, SharedHttpConnector,
     },
@@ -47,10 +46,6 @@ impl HttpConnector for Connector {
 impl Connector {
     async fn send(self, request: HttpRequest) -> Result<HttpResponse, ConnectorError> {
         let (head, body) = request.try_into_http1x().map_err(not_retried)?.into_parts();
-        if let Some(capture) = head.extensions.get::<CaptureSmithyConnection>() {
-            let connection = self.connection();
-            capture.set_connection_retriever(move || Some(connection.clone()));
-        }
         let url = head.uri.to_string().parse().map_err(not_retried)?;
         let body = body.bytes().ok_or_else(|| not_retried("the body is a stream"))?.to_vec();
         let call = self.outbound.call(head.method, url, ANSWER_LIMIT, |call| {
@@ -63,12 +58,6 @@ impl Connector {
             CallError::NoClient(_) | CallError::TooLarge(_) => not_retried(error),
         })?;
         HttpResponse::try_from(answer.map(Into::into)).map_err(not_retried)
-    }
-
-    /// The SDK poisons it after a 5xx, so that the next try does not reach the same sick server.
-    fn connection(&self) -> ConnectionMetadata {
-        let outbound = self.outbound.clone();
-        ConnectionMetadata::builder().proxied(false).poison_fn(move || outbound.reconnect()).build()
     }
 }
 

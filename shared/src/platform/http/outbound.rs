@@ -1,7 +1,7 @@
 //! Calls to other services: bounded in time and size, and never following a redirect.
 
 use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, OnceLock},
     time::Duration,
 };
 
@@ -43,7 +43,7 @@ impl From<reqwest::Error> for CallError {
 
 /// The one HTTP client of a process, made on first use.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Outbound(Arc<Mutex<Option<Client>>>);
+pub(crate) struct Outbound(Arc<OnceLock<Client>>);
 
 impl Outbound {
     /// Sends the request that `prepare` completes, and reads at most `limit` bytes of the answer.
@@ -67,19 +67,11 @@ impl Outbound {
         Ok((answer.status(), std::mem::take(answer.headers_mut())))
     }
 
-    /// Has later calls open new connections. Those under way go on.
-    pub(super) fn reconnect(&self) {
-        self.slot().take();
-    }
-
-    fn client(&self) -> Result<Client, CallError> {
-        let mut slot = self.slot();
-        let client = slot.take().map_or_else(new_client, Ok).map_err(CallError::NoClient)?;
-        Ok(slot.insert(client).clone())
-    }
-
-    fn slot(&self) -> MutexGuard<'_, Option<Client>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn client(&self) -> Result<&Client, CallError> {
+        if let Some(client) = self.0.get() {
+            return Ok(client);
+        }
+        new_client().map(|client| self.0.get_or_init(|| client)).map_err(CallError::NoClient)
     }
 }
 
