@@ -10,10 +10,10 @@ test: build chromium node_modules/.installed .venv/schemathesis/.installed
 	cargo test --locked --workspace --doc
 	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
 
-MEASURED := countersign authorize callback refresh webhook voucher-sign x402-verify
-
-bench: node_modules/.installed
-	cargo build --locked --release --workspace $(addprefix --bin ,$(MEASURED))
+# The functions are measured as they are deployed.
+bench: node_modules/.installed .venv/.cargo-lambda
+	PATH="$(CURDIR)/.venv/bin:$$PATH" cargo lambda build --locked --release --package countersign-functions
+	cargo build --locked --release --workspace --bin countersign
 	COUNTERSIGN_PROFILE=release node bench/functions.mjs
 	COUNTERSIGN_PROFILE=release node bench/growth.mjs
 	COUNTERSIGN_PROFILE=release node bench/merkle.mjs
@@ -48,6 +48,10 @@ node_modules/.installed: package-lock.json
 .venv/.installed: tests/requirements.txt
 	python3 -m venv .venv
 	.venv/bin/pip install --quiet --requirement $<
+	touch $@
+
+.venv/.cargo-lambda: .venv/.installed
+	.venv/bin/pip install --quiet cargo-lambda==1.9.2
 	touch $@
 
 # Apart from SAM, which pins versions of its own.

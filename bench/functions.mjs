@@ -1,10 +1,9 @@
 // Six functions beside their Node peers. Linux only: memory and CPU time are read from /proc.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { binary } from '../tests/support/process.mjs';
 import { barChart, figure, printTable, ratio } from './report.mjs';
 import { startServices } from './services.mjs';
-import { NAMES, inTurn, makeSides, middle } from './sides.mjs';
+import { NAMES, deployed, inTurn, makeSides, middle } from './sides.mjs';
 
 const { STARTS = 31, WARM = 500, CHART } = process.env;
 const services = await startServices();
@@ -39,7 +38,7 @@ const columns = {
   'Peak MiB': (it) => it.memory.map(figure).join(' / '),
   'Requests, cold': (it) => it.coldTrips.join(' / '),
   'Requests, warm': (it) => it.trips.join(' / '),
-  'Zipped MB': (it) => figure(gzipSync(readFileSync(binary(it.name))).length / 1e6),
+  'Zipped MB': (it) => figure(gzipSync(readFileSync(deployed(it.name))).length / 1e6),
 };
 printTable(
   Object.keys(columns),

@@ -14,6 +14,9 @@ import { median, timed } from './report.mjs';
 const ALL = ['authorize', 'callback', 'refresh', 'webhook', 'voucher-sign', 'x402-verify'];
 export const NAMES = process.env.ONLY?.split(',') ?? ALL;
 
+/** Where cargo-lambda puts a function. */
+export const deployed = (name) => join(binary('../lambda'), name, 'bootstrap');
+
 /** Takes the sides in turn, so that all meet the same noise. Gives each side's results. */
 export async function inTurn(sides, count, action) {
   const results = sides.map(() => []);
@@ -144,7 +147,7 @@ export async function makeSides(services) {
   });
   const paid = JSON.stringify({ x402Version: 2, paymentPayload, paymentRequirements: requirements(2) });
   return [
-    new Side(services, paid, (name) => [binary(name)]),
+    new Side(services, paid, (name) => [deployed(name)]),
     new Side(services, paid, (name) => [process.execPath, join(outdir, `${name}.js`)]),
   ];
 }
