@@ -399,6 +399,13 @@ describe('our client', () => {
     });
   }
 
+  test('a seller that takes the payment and never answers leaves the outcome unknown', async () => {
+    const script = [challenge(2)];
+    upstream.answer = () => script.shift() ?? 'hang up';
+    assert.match((await pay(upstream.url)).stderr, /^error: OUTCOME_UNKNOWN.*do not pay again/);
+    assert.equal(new Set(paymentsSeen()).size, 1);
+  });
+
   test('as a library: hooks, a selector, retries, a cap over several requests, a timeout', async () => {
     const agent = async (...urls) =>
       (await run(binary('examples/paying_agent'), urls, { KEY: payer.key })).stdout.trim().split('\n');

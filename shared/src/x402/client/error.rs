@@ -24,15 +24,15 @@ pub enum ErrorCode {
     NoAcceptablePayment,
     /// Every offer is above a cap.
     SpendingCapExceeded,
-    /// The seller is still settling. The payment may go through, so do not make another.
+    /// The seller is still settling, or did not answer the payment. It may go through, so do not make another.
     OutcomeUnknown,
-    /// No answer came in time. If a payment was sent, it may go through.
+    /// No answer came in time, before anything was paid.
     Timeout,
     /// The caller gave up. If a payment was sent, it may go through.
     Aborted,
     /// As many payments as were allowed have been refused.
     MaxRetriesExceeded,
-    /// The request could not be made.
+    /// The request could not be made, and nothing was paid.
     RequestFailed,
 }
 

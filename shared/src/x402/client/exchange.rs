@@ -1,6 +1,6 @@
 //! One request, its 402, and the payments that answer it.
 
-use std::time::Duration;
+use std::{fmt::Display, time::Duration};
 
 use alloy_signer::Signer;
 use http::{HeaderValue, StatusCode};
@@ -72,13 +72,8 @@ impl<S: Signer + Sync> Client<S> {
             match outcome {
                 Ok(response) if !leaves_doubt(&response, resends > 0) => return Ok(response),
                 _ if resends < RESENDS => resends += 1,
-                Ok(response) => {
-                    let status = response.status();
-                    let detail =
-                        format!("the payment may have been taken ({status}); do not pay again");
-                    return Err(ErrorCode::OutcomeUnknown.with(detail));
-                }
-                Err(error) => return Err(error),
+                Ok(response) => return Err(in_doubt(response.status())),
+                Err(error) => return Err(in_doubt("no answer").because(error)),
             }
             tokio::time::sleep(Duration::from_millis(250) * resends).await;
         }
@@ -100,6 +95,11 @@ impl<S: Signer + Sync> Client<S> {
         }
         Ok(self.http()?.execute(request).await?)
     }
+}
+
+fn in_doubt(last_answer: impl Display) -> Error {
+    ErrorCode::OutcomeUnknown
+        .with(format!("the payment may have been taken ({last_answer}); do not pay again"))
 }
 
 /// Whether the money may have moved without the goods. A seller that has lost track of a payment
