@@ -7,7 +7,7 @@ import { assertProblem, ok } from './support/client.mjs';
 import { mintCampaign, newPerson, walletProof, withWallet } from './support/journey.mjs';
 import { startOidc } from './support/oidc.mjs';
 import { PAYEE, fromHeader, payment, requirements, startMarket, toHeader } from './support/payments.mjs';
-import { eventually, tally, times } from './support/process.mjs';
+import { eventually, gate, tally, times } from './support/process.mjs';
 import { startRiseact } from './support/riseact.mjs';
 import { compile } from './support/solidity.mjs';
 import { Stack } from './support/stack.mjs';
@@ -215,6 +215,27 @@ describe('entitlements', () => {
     assertProblem(await claim(other), 403, 'not_entitled');
     assertProblem(await claim(await person(riseact.user)), 403, 'not_entitled');
     ok(await claim(own));
+  });
+
+  test('a try that reads back keeps the event for as long as its instance may run', async () => {
+    riseact.answer = undefined;
+    await stack.browser().signIn({ provider: 'riseact', __organization: 'slow.riseact.site' });
+    const [asked, held] = [gate(), gate()];
+    riseact.answer = (_, { domain }) => (asked.open(domain), held);
+    const sentAt = Date.now();
+    const json = {
+      event: 'DONATION_CREATED',
+      organization: 'slow.riseact.site',
+      idempotency_key: randomUUID(),
+      object: { id: 1 },
+    };
+    const { id } = ok(await stack.call(`/webhooks/riseact/${URL_KEY}`, { json }));
+    assert.equal(await asked, 'slow.riseact.site');
+    const events = await stack.items('event');
+    const { state } = events.find(({ pk, sk }) => pk.S === `event#${id}` && sk.S === 'delivery');
+    held.open({ json: { data: { donation: { id: 1, amount: 1 } } } });
+    assert.ok(Number(state.M.until.N) > sentAt + 20_000);
+    assert.equal((await stack.event(id)).tries, 1);
   });
 });
 
