@@ -100,7 +100,7 @@ impl LocalAws {
 }
 
 async fn start_dynamodb(file: &Path) -> Result<(dynoxide::Database, String)> {
-    let database = dynoxide::Database::new(&file.to_string_lossy())
+    let database = open_database(&file.to_string_lossy())
         .with_context(|| format!("cannot open {}", file.display()))?;
     let listener = listen(0).await?;
     let url = format!("http://{}", listener.local_addr()?);
@@ -116,4 +116,13 @@ async fn start_dynamodb(file: &Path) -> Result<(dynoxide::Database, String)> {
         }
     });
     Ok((database, url))
+}
+
+fn open_database(file: &str) -> Result<dynoxide::Database> {
+    // Without this index, dynoxide reads its whole stream at every write and every poll.
+    dynoxide::storage::Storage::new(file)?.conn().execute_batch(
+        "CREATE INDEX IF NOT EXISTS countersign_stream_order
+         ON _stream_records (table_name, CAST(sequence_number AS INTEGER))",
+    )?;
+    Ok(dynoxide::Database::new(file)?)
 }
