@@ -5,8 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SignJWT, exportJWK, generateKeyPair } from 'jose';
 import { accounts } from '../tests/support/chain.mjs';
 import { PAYEE, startMarket } from '../tests/support/payments.mjs';
-import { scratchFile, startDev } from '../tests/support/process.mjs';
-import { awsClients } from '../tests/support/stack.mjs';
+import { scratch, scratchFile, startDev } from '../tests/support/process.mjs';
 import { newAuthority, passTo } from '../tests/support/tls.mjs';
 import { newSecret } from '../tests/support/webhooks.mjs';
 
@@ -43,16 +42,14 @@ async function makeProvider() {
   };
 }
 
-export async function startServices() {
+/** `data` is the folder of the table. */
+export async function startServices(data = scratch()) {
   const secrets = { client: 'secret', webhook: newSecret(), signer: accounts[0].key };
   const files = ['--config', scratchFile('none.toml', ''), '--secrets', scratchFile('s.json', secrets)];
-  const [chain, dev] = await Promise.all([startMarket(), startDev('--no-triggers', ...files)]);
-  // DynamoDB's stream costs a write nothing, but the stand-in reads all of its own at each one.
-  const StreamSpecification = { StreamEnabled: false };
-  await awsClients(dev.lambda_env).dynamodb.updateTable({
-    TableName: dev.lambda_env.COUNTERSIGN_TABLE,
-    StreamSpecification,
-  });
+  const [chain, dev] = await Promise.all([
+    startMarket(),
+    startDev('--no-triggers', '--data', data, ...files),
+  ]);
   const [authority, services] = [newAuthority(), { requests: 0, rpcDelay: 0 }];
   const front = async (handler) =>
     (await authority.listen((...call) => ((services.requests += 1), handler(...call)))).url;
