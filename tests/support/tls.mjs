@@ -21,9 +21,9 @@ export function newAuthority() {
   );
   const [key, cert] = ['leaf.key', 'leaf.pem'].map((file) => readFileSync(join(cwd, file)));
 
-  async function listen(handler) {
-    // A host's own preference may be a curve that takes several times as long.
-    const server = createServer({ key, cert, ecdhCurve: 'X25519', keepAliveTimeout: 0 }, handler).listen(
+  // A host's own preference may be a curve that takes several times as long.
+  async function listen(handler, ecdhCurve = 'X25519') {
+    const server = createServer({ key, cert, ecdhCurve, keepAliveTimeout: 0 }, handler).listen(
       0,
       '127.0.0.1',
     );

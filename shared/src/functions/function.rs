@@ -16,7 +16,7 @@ use crate::{
     platform::{
         clock::Time,
         error::{Error, Result},
-        http::gateway,
+        http::{gateway, tls},
         telemetry,
     },
 };
@@ -77,6 +77,7 @@ impl Function {
     /// The whole of a binary's `main`. A bad configuration stops the cold start.
     pub fn run(&self) -> ExitCode {
         telemetry::init_logging();
+        tls::prefer_x25519();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(self.serve())) {
             Ok(()) => ExitCode::SUCCESS,

@@ -11,6 +11,7 @@ mod outbound;
 pub(crate) mod page;
 mod reply;
 mod request;
+pub(crate) mod tls;
 
 pub(crate) use self::{
     endpoint::Endpoint, origins::Origins, outbound::Outbound, reply::Reply, request::Request,

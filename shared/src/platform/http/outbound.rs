@@ -6,10 +6,10 @@ use std::{
 };
 
 use http::{HeaderMap, Method, Response, StatusCode};
-use reqwest::{Certificate, Client, RequestBuilder, redirect};
+use reqwest::{Client, RequestBuilder, redirect};
 use url::Url;
 
-use crate::platform::deployment::variable;
+use super::tls;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -77,25 +77,12 @@ impl Outbound {
 
 fn new_client() -> Result<Client, Cause> {
     let builder = Client::builder()
-        .tls_certs_only(trusted_roots()?)
+        .tls_certs_only(tls::trusted_roots()?)
         .user_agent(concat!("countersign/", env!("CARGO_PKG_VERSION")))
         .redirect(redirect::Policy::none())
         .timeout(DEFAULT_TIMEOUT)
         .pool_idle_timeout(IDLE_LIMIT);
     Ok(builder.build()?)
-}
-
-/// Mozilla's roots, which are compiled in because reading the system's costs a cold start 5 ms, and
-/// any in the file that `SSL_CERT_FILE` names.
-fn trusted_roots() -> Result<Vec<Certificate>, Cause> {
-    let built_in = webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter();
-    let mut roots: Vec<_> = built_in.filter_map(|der| Certificate::from_der(der).ok()).collect();
-    if let Some(file) = variable("SSL_CERT_FILE") {
-        let pem = std::fs::read(file).map_err(|error| format!("SSL_CERT_FILE: {error}"))?;
-        let added = Certificate::from_pem_bundle(&pem).ok().filter(|added| !added.is_empty());
-        roots.extend(added.ok_or("SSL_CERT_FILE holds no PEM certificate")?);
-    }
-    Ok(roots)
 }
 
 async fn read(request: RequestBuilder, limit: usize) -> Result<Response<Vec<u8>>, CallError> {
