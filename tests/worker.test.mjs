@@ -83,6 +83,16 @@ test("a sender's topic cannot add a header", async () => {
   assert.match((await stack.cli('events', 'list', '--limit', '1')).stdout, /paid\\r\\nx-admin: yes\n$/);
 });
 
+test('events of several sources are listed newest first, also within one second', async () => {
+  const sent = [];
+  for (const source of ['shop', 'rotating', 'shop', 'rotating', 'shop', 'rotating']) {
+    sent.unshift(await send(undefined, source));
+  }
+  const { stdout } = await stack.cli('events', 'list', '--limit', '6');
+  assert.deepEqual(stdout.match(/^\S+/gm), sent);
+  for (const id of sent) await stack.event(id);
+});
+
 test('a bad event holds up no other, ends dead with a metric, and can be replayed', async () => {
   const answers = [
     () => gate(),

@@ -1,14 +1,15 @@
 //! The operator's view of the events.
 
-use std::collections::BTreeMap;
+use std::{cmp::Reverse, collections::BTreeMap};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::{
     Inbox, Rules,
     delivery::{DEAD, Delivery, State},
 };
 use crate::platform::{
+    clock::Time,
     error::{Code, Error, Result},
     events::Event,
     table::{Index, Page},
@@ -31,7 +32,8 @@ pub struct EventSummary {
     pub source: String,
     pub topic: Option<String>,
     pub status: Status,
-    pub received_at: String,
+    #[serde(serialize_with = "as_text")]
+    pub received_at: Time,
     expires_at: String,
     delivery_id: String,
     content_type: Option<String>,
@@ -88,7 +90,7 @@ impl<'a> Events<'a> {
                 }
             }
         }
-        found.sort_by(|one, other| other.received_at.cmp(&one.received_at));
+        found.sort_by_key(|event| Reverse(event.received_at));
         found.truncate(limit);
         Ok(found)
     }
@@ -134,7 +136,7 @@ impl<'a> Events<'a> {
                 source: event.source,
                 topic: event.topic,
                 status,
-                received_at: event.received_at.to_string(),
+                received_at: event.received_at,
                 expires_at: event.expires_at.to_string(),
                 delivery_id: event.delivery_id,
                 content_type: event.content_type,
@@ -148,6 +150,10 @@ impl<'a> Events<'a> {
         };
         events.into_iter().map(summary).collect()
     }
+}
+
+fn as_text<S: Serializer>(time: &Time, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(time)
 }
 
 fn unknown(id: &str) -> Error {
