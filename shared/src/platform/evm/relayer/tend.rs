@@ -91,10 +91,14 @@ impl Relayer<'_> {
 
 /// Nodes replace a transaction only for a tenth more of both fees. `None` if the cap leaves no room.
 fn raised(old: Fees, going: Fees, cap: U128) -> Option<Fees> {
-    let more = |fee: U128| fee.saturating_add(fee / U128::from(8)).saturating_add(U128::ONE);
-    let max_fee = more(old.max_fee).max(going.max_fee).min(cap);
-    let tip = more(old.tip).max(going.tip).min(max_fee);
-    (max_fee >= more(old.max_fee) && tip >= more(old.tip)).then_some(Fees { max_fee, tip })
+    let least = Fees { max_fee: an_eighth_more(old.max_fee), tip: an_eighth_more(old.tip) };
+    let max_fee = least.max_fee.max(going.max_fee).min(cap);
+    let tip = least.tip.max(going.tip).min(max_fee);
+    (max_fee >= least.max_fee && tip >= least.tip).then_some(Fees { max_fee, tip })
+}
+
+fn an_eighth_more(fee: U128) -> U128 {
+    fee.saturating_add(fee / U128::from(8)).saturating_add(U128::ONE)
 }
 
 #[cfg(test)]
@@ -112,7 +116,9 @@ mod tests {
             let [a, b, c, d, cap] = numbers.map(U128::from);
             let fees = |one: U128, other| Fees { max_fee: one.max(other), tip: one.min(other) };
             let old = fees(a, b);
-            if let Some(new) = raised(old, fees(c, d), cap) {
+            let new = raised(old, fees(c, d), cap);
+            prop_assert!(new.is_some() || cap <= old.max_fee * U128::from(2));
+            if let Some(new) = new {
                 let [ten, eleven] = [10, 11].map(U128::from);
                 prop_assert!(new.tip <= new.max_fee && new.max_fee <= cap);
                 prop_assert!(new.max_fee * ten > old.max_fee * eleven && new.tip * ten > old.tip * eleven);
