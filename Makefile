@@ -1,18 +1,22 @@
 # Each target installs what it needs. Rust, Node and Python must be there already.
 
-.PHONY: dev test bench fuzz lint build chromium
+.PHONY: dev test test-release bench fuzz lint build lambda chromium
+
+TEST_TOOLS := chromium node_modules/.installed .venv/schemathesis/.installed
+END_TO_END := node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
 
 dev: build node_modules/.installed
 	target/debug/countersign dev --data .countersign
 
-test: build chromium node_modules/.installed .venv/schemathesis/.installed
+test: build $(TEST_TOOLS)
 	cargo test --locked --workspace --lib --bin countersign
 	cargo test --locked --workspace --doc
-	node --test --test-concurrency=2 --test-reporter=spec tests/*.test.mjs
+	$(END_TO_END)
 
-# The functions are measured as they are deployed.
-bench: node_modules/.installed .venv/.cargo-lambda
-	PATH="$(CURDIR)/.venv/bin:$$PATH" cargo lambda build --locked --release --package countersign-functions
+test-release: build lambda $(TEST_TOOLS)
+	COUNTERSIGN_AS_DEPLOYED=1 $(END_TO_END)
+
+bench: lambda node_modules/.installed
 	cargo build --locked --release --workspace --bin countersign
 	COUNTERSIGN_PROFILE=release node bench/functions.mjs
 	COUNTERSIGN_PROFILE=release node bench/growth.mjs
@@ -27,6 +31,7 @@ fuzz: node_modules/.installed
 lint: node_modules/.installed .venv/.installed
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	CARGO_INCREMENTAL=0 RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/tests/check-closures cargo build --locked --workspace --lib
 	.venv/bin/cfn-lint template.yaml
 	npx eslint .
 	npx prettier --log-level warn --check '**/*.{js,mjs,css,html}'
@@ -34,6 +39,10 @@ lint: node_modules/.installed .venv/.installed
 
 build:
 	cargo build --locked --workspace --bins --examples
+
+# The functions as they are deployed.
+lambda: .venv/.cargo-lambda
+	PATH="$(CURDIR)/.venv/bin:$$PATH" cargo lambda build --locked --release --package countersign-functions
 
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 

@@ -1,9 +1,10 @@
 // Six functions beside their Node peers. Linux only: memory and CPU time are read from /proc.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
+import { deployed } from '../tests/support/process.mjs';
 import { barChart, figure, printTable, ratio } from './report.mjs';
 import { startServices } from './services.mjs';
-import { NAMES, deployed, inTurn, makeSides, middle } from './sides.mjs';
+import { NAMES, inTurn, makeSides, middle } from './sides.mjs';
 
 const { STARTS = 31, WARM = 500, CHART } = process.env;
 const services = await startServices();

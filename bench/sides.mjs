@@ -6,16 +6,13 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { Pool, toEvent } from '../tests/support/lambda.mjs';
 import { PAYEE, now, payment, requirements } from '../tests/support/payments.mjs';
-import { binary, eventually, root, scratch } from '../tests/support/process.mjs';
+import { deployed, eventually, root, scratch } from '../tests/support/process.mjs';
 import { awsClients } from '../tests/support/stack.mjs';
 import { delivery } from '../tests/support/webhooks.mjs';
 import { median, timed } from './report.mjs';
 
 const ALL = ['authorize', 'callback', 'refresh', 'webhook', 'voucher-sign', 'x402-verify'];
 export const NAMES = process.env.ONLY?.split(',') ?? ALL;
-
-/** Where cargo-lambda puts a function. */
-export const deployed = (name) => join(binary('../lambda'), name, 'bootstrap');
 
 /** Takes the sides in turn, so that all meet the same noise. Gives each side's results. */
 export async function inTurn(sides, count, action) {

@@ -6,10 +6,10 @@ import { after, before, describe, test } from 'node:test';
 import { accounts } from './support/chain.mjs';
 import { Browser, call } from './support/client.mjs';
 import {
-  binary,
   cli,
   eventually,
   freePort,
+  functionBinary,
   root,
   run,
   scratch,
@@ -111,7 +111,7 @@ describe("under AWS's Lambda emulator, against the demo", () => {
   async function invoke(name, event) {
     const [front, api] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
     const flags = ['--runtime-interface-emulator-address', front, '--runtime-api-address', api];
-    const child = start(emulator, [...flags, binary(name)], dev.lambda_env);
+    const child = start(emulator, [...flags, functionBinary(name)], dev.lambda_env);
     try {
       const url = `http://${front}/2015-03-31/functions/function/invocations`;
       return JSON.parse((await eventually(() => call(url, { body: event }).catch(() => false))).text);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { accounts } from './support/chain.mjs';
 import { Pool, toEvent } from './support/lambda.mjs';
-import { binary } from './support/process.mjs';
+import { functionBinary } from './support/process.mjs';
 import { Stack } from './support/stack.mjs';
 import { routeOf } from './support/template.mjs';
 import { delivery, newSecret } from './support/webhooks.mjs';
@@ -25,7 +25,7 @@ before(async () => {
       'sh',
       '-c',
       `ulimit -d ${128 * 1024} && exec "$0"`,
-      binary(name),
+      functionBinary(name),
     ]);
   }
 });

@@ -284,6 +284,7 @@ test('each failure has its own error', async (t) => {
   assertProblem(await quote(BURN), 503, 'chain_unavailable');
 });
 
+// Read from the debug builds, since the deployed ones have no symbols.
 test("no other function's binary holds Sui's crates", () => {
   const linked = functions.filter(({ name }) =>
     /sui[_-](sdk[_-]types|transaction[_-]builder)/.test(

@@ -1,7 +1,7 @@
 // Runs the real function binaries as Lambda does: one process for each invocation under way,
 // each behind its own Runtime API. AWS's emulator runs only one.
 import { randomUUID } from 'node:crypto';
-import { binary, gate, serve, start } from './process.mjs';
+import { functionBinary, gate, serve, start } from './process.mjs';
 
 const TIMEOUT_MS = 28_000;
 
@@ -53,7 +53,7 @@ export class Pool {
   #waiting = [];
   #busy = 0;
 
-  constructor(name, env, limit, command = [binary(name)]) {
+  constructor(name, env, limit, command = [functionBinary(name)]) {
     Object.assign(this, { env, limit, command });
   }
 

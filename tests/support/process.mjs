@@ -12,8 +12,15 @@ import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
-export const binary = (name) =>
-  resolve(root, process.env.CARGO_TARGET_DIR ?? 'target', process.env.COUNTERSIGN_PROFILE ?? 'debug', name);
+const target = resolve(root, process.env.CARGO_TARGET_DIR ?? 'target');
+
+export const binary = (name) => join(target, process.env.COUNTERSIGN_PROFILE ?? 'debug', name);
+
+/** Where cargo-lambda puts a function. */
+export const deployed = (name) => join(target, 'lambda', name, 'bootstrap');
+
+/** The build of a function that is under test. */
+export const functionBinary = process.env.COUNTERSIGN_AS_DEPLOYED ? deployed : binary;
 
 /** Children inherit nothing else, so real AWS credentials cannot reach them. */
 export const cleanEnv = { PATH: process.env.PATH, AWS_EC2_METADATA_DISABLED: 'true' };
