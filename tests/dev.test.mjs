@@ -9,6 +9,7 @@ import {
   cli,
   eventually,
   freePort,
+  functionBinary,
   lineOf,
   root,
   run,
@@ -82,7 +83,7 @@ test('a broken configuration stops dev and a cold start alike, naming its line',
   const file = scratchFile('broken.toml', '[webhooks.shop]\nscheme = "standard"\nkey = "whsec_pasted"\n');
   for (const { code, stderr } of [
     await cli(['dev', '--port', '0', '--config', file]),
-    await run(binary('webhook'), [], { COUNTERSIGN_CONFIG: file }),
+    await run(functionBinary('webhook'), [], { COUNTERSIGN_CONFIG: file }),
   ]) {
     assert.equal(code, 1);
     assert.match(stderr, /broken.toml, line 3: `webhooks.shop.key`: must be \{ secret =/);
