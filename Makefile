@@ -33,6 +33,7 @@ lint: node_modules/.installed .venv/.installed
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	CARGO_INCREMENTAL=0 RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/tests/check-closures cargo build --locked --workspace --lib
 	.venv/bin/cfn-lint template.yaml
+	.venv/bin/shellcheck .ci/run fuzz/instrument tests/check-closures
 	npx eslint .
 	npx prettier --log-level warn --check '**/*.{js,mjs,css,html}'
 	npx solhint --disc --noPoster --max-warnings 0 'tests/contracts/*.sol'
