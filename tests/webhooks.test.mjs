@@ -5,7 +5,7 @@ import { after, before, test } from 'node:test';
 import { Webhook } from 'standardwebhooks';
 import { faults } from './support/aws.mjs';
 import { assertProblem, ok } from './support/client.mjs';
-import { tally, times } from './support/process.mjs';
+import { eventually, tally, times } from './support/process.mjs';
 import { Stack } from './support/stack.mjs';
 
 const newSecret = () => `whsec_${randomBytes(24).toString('base64')}`;
@@ -135,4 +135,12 @@ test('a missing secret or an outage of Secrets Manager is our fault, not a bad s
   const restore = stack.aws.inject('GetSecretValue', faults.outage, Infinity);
   assertProblem(await deliver(signed()), 503, 'secrets_unavailable');
   restore();
+});
+
+test('what one request logs is JSON with its request id', async () => {
+  await deliver(signed(), 'keyless');
+  const { request_id: id } = (await eventually(() => stack.logged('stack/webhook/absent').at(-1))).span;
+  const answered = await eventually(() => stack.logged(id).find((line) => line.message === 'answered'));
+  assert.match(id, /^[0-9a-f-]{36}$/);
+  assert.deepEqual([answered.route, answered.status], ['/webhooks/{source}', 500]);
 });

@@ -407,13 +407,25 @@ describe('the sweep', () => {
     await assertHealthy();
   });
 
+  test('reports a settlement that stays open as a metric', async (t) => {
+    const [paid] = await newPayment();
+    await chain.holdBlocks(t);
+    await settle(paid);
+    const stuck = () => stack.logged('StuckSettlements').at(-1)?.StuckSettlements;
+    await sweep();
+    await eventually(() => stuck() === 0);
+    const open = (await stack.items('payment')).find(
+      (it) => it.nonce?.S === paid.payload.authorization.nonce,
+    );
+    await stack.put({ ...open, created_at: { N: String(Date.now() - 601_000) } });
+    await sweep();
+    await eventually(() => stuck() === 1);
+    await chain.mine();
+    await eventually(async () => (await sweep(), stuck() === 0));
+  });
+
   test('reports a low balance as a metric', async (t) => {
-    const last = () =>
-      stack.pools.sweep.log
-        .split('\n')
-        .filter((line) => line.includes('RelayerLowBalance'))
-        .map((line) => JSON.parse(line))
-        .at(-1);
+    const last = () => stack.logged('RelayerLowBalance').at(-1);
     await sweep();
     assert.equal((await eventually(last)).RelayerLowBalance, 0);
     await chain.client.setBalance({ address: chain.relayer.address, value: 1n });

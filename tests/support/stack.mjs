@@ -164,6 +164,14 @@ export class Stack {
       .join('');
   }
 
+  /** The lines of the log that hold `text`, parsed. */
+  logged(text) {
+    return this.log
+      .split('\n')
+      .filter((line) => line.includes(text))
+      .map((line) => JSON.parse(line));
+  }
+
   /** Also checks what must hold after any test. */
   async stop() {
     await this.stopTriggers?.();
